@@ -1,0 +1,16 @@
+# The project's own warnings, kept off users' targets.
+function(gptraj_warnings target)
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-missing-field-initializers
+                         $<$<BOOL:${GPTRAJ_WARNINGS_AS_ERRORS}>:-Werror>)
+endfunction()
+
+# Builds every source under src/<name> into the library gptraj::<name>.
+function(gptraj_add_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${name}/*.cpp)
+  add_library(gptraj_${name} STATIC ${sources})
+  add_library(gptraj::${name} ALIAS gptraj_${name})
+  target_include_directories(gptraj_${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_link_libraries(gptraj_${name} PUBLIC gptraj::core)
+  set_target_properties(gptraj_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  gptraj_warnings(gptraj_${name})
+endfunction()

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "gptraj/solver/loss.hpp"
+#include "gptraj/trajectory/motion_model.hpp"
+
+namespace gptraj {
+
+/// The settings that every estimator shares. What is left empty is chosen by the estimator.
+struct EstimatorOptions {
+  /// Empty picks the representation that explains the data better.
+  std::optional<Representation> representation = Representation::kSO3xR3;
+  Kinematics kinematics = Kinematics::kExact;
+  std::optional<double> knot_spacing;          ///< s
+  std::optional<double> rotation_jerk_psd;     ///< rad²/s⁵
+  std::optional<double> translation_jerk_psd;  ///< m²/s⁵
+  LossKind loss = LossKind::kCauchy;
+  int max_iterations = 100;
+  int threads = 0;  ///< 0 uses every core. The result is the same for any number.
+  /// Called with a line of text at each step of long work.
+  std::function<void(const std::string&)> progress;
+
+  /// Throws InputError, naming the setting, if one is out of range.
+  void validate() const;
+};
+
+/// A value with the standard deviation of each of its degrees of freedom.
+template <class Value, class Sigma = Value>
+struct Estimate {
+  Value value{};
+  Sigma sigma{};
+};
+
+/// How a run went.
+struct Summary {
+  bool converged = false;
+  int iterations = 0;
+  double solve_seconds = 0.0;         ///< Time spent in those iterations.
+  double knot_spacing = 0.0;          ///< As used, in s. The trajectory holds the motion model that was used.
+  std::vector<std::string> warnings;  ///< Reasons to doubt the result.
+  std::vector<std::string> notes;     ///< Choices that the estimator made, and why.
+};
+
+}  // namespace gptraj

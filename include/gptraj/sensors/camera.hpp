@@ -1,0 +1,19 @@
+#pragma once
+
+#include <vector>
+
+namespace gptraj {
+
+enum class CameraModel {
+  kDoubleSphere,  ///< fx, fy, cx, cy, xi, alpha
+};
+
+/// A camera's lens and image. Pixel (0, 0) is the centre of the top left pixel; the camera looks along +z.
+struct Camera {
+  CameraModel model = CameraModel::kDoubleSphere;
+  std::vector<double> intrinsics;  ///< In the order that `model` lists.
+  int width = 0;
+  int height = 0;
+};
+
+}  // namespace gptraj
