@@ -1,0 +1,210 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "gptraj/error.hpp"
+#include "gptraj/time.hpp"
+#include "gptraj/trajectory/interval.hpp"
+#include "gptraj/trajectory/motion_model.hpp"
+#include "gptraj/trajectory/propagation.hpp"
+#include "gptraj/trajectory/state.hpp"
+
+namespace gptraj {
+
+/// The part of a trajectory's joint covariance that determines it at every time.
+struct KnotCovariance {
+  std::vector<StateMatrix> knots;  ///< Of each knot.
+  std::vector<StateMatrix> cross;  ///< Between each knot (rows) and the next (columns).
+};
+
+/// A smooth motion through knots, which can be asked for its state at any time.
+/// Invariants: the times increase strictly; the knots are finite; a covariance, if any, covers every knot.
+class Trajectory {
+ public:
+  /// The most knots that a trajectory holds.
+  static constexpr std::size_t kMaxKnots = 5'000'000;
+
+  Trajectory() = default;
+  explicit Trajectory(const MotionModel& model) { set_model(model); }
+
+  [[nodiscard]] const MotionModel& model() const { return model_; }
+  [[nodiscard]] const std::vector<Time>& times() const { return times_; }
+  [[nodiscard]] const std::vector<State>& knots() const { return knots_; }
+  [[nodiscard]] std::size_t size() const { return knots_.size(); }
+  [[nodiscard]] bool empty() const { return knots_.empty(); }
+  /// The time of the first knot.
+  [[nodiscard]] Time start_time() const { return times_[checked(0)]; }
+  /// The time of the last knot.
+  [[nodiscard]] Time end_time() const { return times_[checked(size() - 1)]; }
+
+  /// Keeps the knots and drops the covariance.
+  void set_model(const MotionModel& model) {
+    model.validate();
+    model_ = model;
+    covariance_ = {};
+  }
+
+  /// Replaces a knot and drops the covariance.
+  void set_knot(std::size_t index, const State& state) {
+    knots_[checked(index)] = validated(state, times_[checked(index)]);
+    covariance_ = {};
+  }
+
+  /// Adds a knot after the last and drops the covariance.
+  void append(Time time, const State& state) {
+    push(time, state);
+    covariance_ = {};
+  }
+
+  /// Adds knots `spacing` apart by the motion model until the last is at or after `time`. A covariance is
+  /// propagated along.
+  void extend(Time time, Time spacing) {
+    if (spacing <= Time::zero()) throw InputError("the knot spacing must be positive");
+    const double count = (to_seconds(time) - to_seconds(end_time())) / to_seconds(spacing);
+    if (count + static_cast<double>(size()) > kMaxKnots) throw too_many_knots();
+    while (times_.back() < time) {
+      const State last = knots_.back();
+      push(times_.back() + spacing, propagate(model_, last, to_seconds(spacing)));
+      if (!has_covariance()) continue;
+      const StateMatrix before = covariance_.knots.back();
+      StateMatrix transition;
+      covariance_.knots.push_back(propagate_covariance(model_, last, before, to_seconds(spacing), &transition));
+      covariance_.cross.emplace_back(before * transition.transpose());
+    }
+  }
+
+  /// Removes the first `count` knots.
+  void drop_front(std::size_t count) {
+    const auto drop = [count](auto& items) {
+      items.erase(items.begin(), items.begin() + static_cast<std::ptrdiff_t>(std::min(count, items.size())));
+    };
+    drop(times_);
+    drop(knots_);
+    drop(covariance_.knots);
+    drop(covariance_.cross);
+  }
+
+  /// The last knot at or before `time`, or the first if there is none.
+  [[nodiscard]] std::size_t knot_before(Time time) const {
+    const auto next = std::upper_bound(times_.begin() + static_cast<std::ptrdiff_t>(checked(0)) + 1, times_.end(), time);
+    return static_cast<std::size_t>(next - times_.begin()) - 1;
+  }
+
+  /// The motion from knot `index` to the next, with its Jacobians and its prior.
+  [[nodiscard]] Interval interval(std::size_t index) const {
+    return {model_, knots_[checked(index)], knots_[checked(index + 1)], duration(index)};
+  }
+
+  /// The state at any time: interpolated between knots, and by the motion model beyond the ends.
+  [[nodiscard]] State at(Time time) const {
+    const std::size_t index = knot_before(time);
+    return segment(index).at(since(index, time));
+  }
+
+  /// The states at many times. Those that follow each other between the same two knots share their work.
+  [[nodiscard]] std::vector<State> at(std::span<const Time> times) const {
+    std::vector<State> states;
+    states.reserve(times.size());
+    for (std::size_t i = 0; i < times.size();) {
+      const std::size_t index = knot_before(times[i]);
+      const detail::Segment shared = segment(index);
+      const Time end = index + 1 < size() ? times_[index + 1] : Time::max();
+      do {
+        states.push_back(shared.at(since(index, times[i++])));
+      } while (i < times.size() && times_[index] <= times[i] && times[i] < end);
+    }
+    return states;
+  }
+
+  [[nodiscard]] bool has_covariance() const { return !covariance_.knots.empty(); }
+  [[nodiscard]] const KnotCovariance& covariance() const { return covariance_; }
+
+  void set_covariance(KnotCovariance covariance) {
+    if (covariance.knots.size() != size() || covariance.cross.size() + 1 != size()) {
+      throw InputError("a covariance needs one matrix for each knot and one for each interval");
+    }
+    const auto finite = [](const StateMatrix& matrix) { return matrix.allFinite(); };
+    if (!std::all_of(covariance.knots.begin(), covariance.knots.end(), finite) ||
+        !std::all_of(covariance.cross.begin(), covariance.cross.end(), finite)) {
+      throw InputError("a covariance holds a value that is not finite");
+    }
+    covariance_ = std::move(covariance);
+  }
+
+  /// The covariance of at(time): what the knots leave open, plus what jerk can do away from them.
+  [[nodiscard]] StateMatrix covariance_at(Time time) const {
+    if (!has_covariance()) throw InputError("this trajectory has no covariance");
+    const std::size_t index = knot_before(time);
+    const double tau = since(index, time);
+    if (tau == 0.0) return covariance_.knots[index];
+    if (tau < 0.0 || index + 1 == size()) {
+      return propagate_covariance(model_, knots_[index], covariance_.knots[index], tau);
+    }
+    KnotJacobian by_knots;
+    interval(index).at(tau, &by_knots);
+    const StateMatrix by_a = by_knots.leftCols<18>();
+    const StateMatrix by_b = by_knots.rightCols<18>();
+    const StateMatrix cross = (by_a * covariance_.cross[index]).eval() * by_b.transpose();
+    const StateMatrix by_local = detail::world_propagation_jacobian(segment(index), tau).rightCols<18>();
+    return detail::transform_covariance(by_a, covariance_.knots[index]) +
+           detail::transform_covariance(by_b, covariance_.knots[index + 1]) + (cross + cross.transpose()) +
+           detail::jerk_covariance(model_, by_local, detail::bridge_covariance(tau, duration(index)));
+  }
+
+ private:
+  [[nodiscard]] std::size_t checked(std::size_t index) const {
+    if (empty()) throw InputError("the trajectory has no knots");
+    if (index >= size()) throw InputError("the trajectory has no knot " + std::to_string(index));
+    return index;
+  }
+
+  static InputError too_many_knots() {
+    return InputError{"a trajectory holds at most " + std::to_string(kMaxKnots) + " knots"};
+  }
+
+  /// Leaves a quaternion that is of unit norm to rounding as it is, so that stored knots reload bit for bit.
+  static State validated(State state, Time time) {
+    const double norm_squared = state.rotation.squaredNorm();
+    if (!state.is_finite() || !(norm_squared > 1e-12 && norm_squared < 1e12)) {
+      throw InputError("the knot at " + format_time(time) + " s is not finite, or its quaternion is no rotation");
+    }
+    if (std::abs(norm_squared - 1.0) > 1e-14) state.rotation.normalize();
+    return state;
+  }
+
+  void push(Time time, const State& state) {
+    if (size() == kMaxKnots) throw too_many_knots();
+    if (!empty() && time <= times_.back()) {
+      throw InputError("the knot at " + format_time(time) + " s does not follow the one at " +
+                       format_time(times_.back()) + " s");
+    }
+    knots_.push_back(validated(state, time));
+    times_.push_back(time);
+  }
+
+  /// Seconds from a knot to `time`. Unsigned arithmetic spans the whole range of Time.
+  [[nodiscard]] double since(std::size_t index, Time time) const {
+    const auto from = static_cast<std::uint64_t>(times_[index].count());
+    const auto to = static_cast<std::uint64_t>(time.count());
+    return (time < times_[index] ? -static_cast<double>(from - to) : static_cast<double>(to - from)) / 1e9;
+  }
+
+  [[nodiscard]] double duration(std::size_t index) const { return since(index, times_[checked(index + 1)]); }
+
+  [[nodiscard]] detail::Segment segment(std::size_t index) const {
+    if (index + 1 == size()) return {model_, knots_[index]};
+    return {model_, knots_[index], knots_[index + 1], duration(index)};
+  }
+
+  MotionModel model_;
+  std::vector<Time> times_;
+  std::vector<State> knots_;
+  KnotCovariance covariance_;
+};
+
+}  // namespace gptraj
