@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <variant>
 
 #include "gptraj/trajectory/detail/segment.hpp"
 
@@ -16,97 +15,106 @@ class Interval {
  public:
   /// `duration` is in seconds and positive.
   Interval(const MotionModel& model, const State& a, const State& b, double duration)
-      : model_(model), segment_(model, a, b, duration), b_(b) {
-    const detail::Local end = segment_.local<2>(duration, Eigen::Matrix3d::Identity());
-    if (model.representation == Representation::kSE3) {
-      end_.emplace<End<detail::Dual>>(end, model.kinematics);
+      : model_(model), segment_(model, a, b, duration), frame_a_(a), frame_b_(b) {
+    if (is_se3()) {
+      se3_end_ = differentiate_end<detail::Dual>();
     } else {
-      end_.emplace<End<double>>(end, model.kinematics);
+      so3_end_ = differentiate_end<double>();
     }
   }
 
-  /// The state `tau` seconds after the earlier knot, and its derivative by the knots if asked.
-  State at(double tau, KnotJacobian* jacobian = nullptr) const {
-    const Eigen::Matrix3d psi = segment_.weights<3>(tau);
-    const detail::Local local = segment_.local<2>(tau, psi);
-    State state = segment_.state(local);
-    if (jacobian == nullptr) return state;
+  /// The state `tau` seconds after the earlier knot.
+  [[nodiscard]] State at(double tau) const { return segment_.at(tau); }
 
-    const Eigen::Matrix3d lambda = transition_matrix<3>(tau) - psi * transition_matrix<3>(segment_.duration);
-    std::visit(
-        [&]<class T>(const End<T>& end) {
-          const Eigen::Matrix3<T> group = detail::group_part<T>(local);
-          const auto rates = detail::rate_jacobian<2>(group, model_.kinematics);
-          chain(end, rates, detail::origin_jacobian<T>(group.col(0)), lambda, psi, *jacobian);
-        },
-        end_);
-    if (model_.representation == Representation::kSE3) detail::BodyFrame(state).rows_to_world(*jacobian);
+  /// The same, with its derivative by the knots.
+  State at(double tau, KnotJacobian& jacobian) const {
+    const detail::Mat3 psi = segment_.weights(tau);
+    const detail::Mat3 lambda = detail::free_weights(tau) - detail::free_weights(segment_.duration) * psi;
+    const detail::Local local = segment_.local(tau, psi);
+    State state = segment_.state(local);
+    const auto differentiate = [&]<class T>(const End<T>& end) {
+      const detail::Mat<T> group = detail::group_part<T>(local);
+      chain(end, detail::rate_jacobian<2>(group, model_.kinematics), inverse_adjoint(group[0]), lambda, psi,
+            jacobian);
+    };
+    if (is_se3()) {
+      differentiate(se3_end_);
+      detail::BodyFrame(state).changes_to_world(jacobian.data(), 36);
+    } else {
+      differentiate(so3_end_);
+    }
     return state;
   }
 
-  /// The motion prior's residual γ_b − F γ_a, ordered as StateVector, and its derivative if asked.
-  StateVector prior_residual(KnotJacobian* jacobian = nullptr) const {
-    if (jacobian != nullptr) {
-      std::visit(
-          [&]<class T>(const End<T>& end) {
-            const Eigen::Matrix3<T> zero = Eigen::Matrix3<T>::Zero();
-            chain<T>(end, {Eigen::Matrix3<T>::Identity(), zero, zero, zero}, zero,
-                     -transition_matrix<3>(segment_.duration), Eigen::Matrix3d::Identity(), *jacobian);
-          },
-          end_);
-    }
-    return segment_.innovation.reshaped();
+  /// The motion prior's residual γ_b − F γ_a, ordered as StateVector.
+  [[nodiscard]] StateVector prior_residual() const {
+    StateVector residual;
+    store(segment_.innovation, residual.data());
+    return residual;
+  }
+
+  /// The same, with its derivative by the knots.
+  StateVector prior_residual(KnotJacobian& jacobian) const {
+    const auto differentiate = [&]<class T>(const End<T>& end) {
+      chain<T>(end, {detail::scalar_matrix<T>(1.0)}, {}, -detail::free_weights(segment_.duration),
+               detail::scalar_matrix(1.0), jacobian);
+    };
+    is_se3() ? differentiate(se3_end_) : differentiate(so3_end_);
+    return prior_residual();
   }
 
   /// The inverse of that residual's covariance.
   [[nodiscard]] StateMatrix prior_information() const {
     return detail::kronecker(detail::process_information(segment_.duration),
-                             model_.rotation_jerk_psd.inverse(), model_.translation_jerk_psd.inverse());
+                             inverse(detail::small(model_.rotation_jerk_psd)),
+                             inverse(detail::small(model_.translation_jerk_psd)));
   }
 
  private:
   /// How the later knot's local coordinates depend on the two knots.
   template <class T>
   struct End {
-    End() {}  // NOLINT(modernize-use-equals-default): a defaulted one is not yet known to the variant below
-    End(const detail::Local& local, Kinematics kinematics) {
-      const Eigen::Matrix3<T> group = detail::group_part<T>(local);
-      by_knot = detail::inverse<T>(detail::rate_jacobian<2>(group, kinematics), group.col(0));
-      origin = detail::origin_jacobian<T>(group.col(0));
-    }
-
     detail::RateJacobian<T> by_knot;
-    Eigen::Matrix3<T> origin;
+    detail::Mat<T> origin;
   };
+
+  [[nodiscard]] bool is_se3() const { return model_.representation == Representation::kSE3; }
+
+  template <class T>
+  [[nodiscard]] End<T> differentiate_end() const {
+    const detail::Mat<T> group = detail::group_part<T>(segment_.end());
+    return {inverse_rate_jacobian(group, model_.kinematics), inverse_adjoint(group[0])};
+  }
 
   /// Differentiates f(Λ γ_a + Ψ γ_b), given f's derivatives by its argument and by the chart's origin.
   template <class T>
-  void chain(const End<T>& end, const detail::RateJacobian<T>& by_local, const Eigen::Matrix3<T>& by_origin,
-             const Eigen::Matrix3d& lambda, const Eigen::Matrix3d& psi, KnotJacobian& jacobian) const {
-    detail::Blocks<T> by_a = detail::weigh(by_local, lambda);
-    detail::Blocks<T> by_b = detail::weigh(by_local, psi);
+  void chain(const End<T>& end, const detail::RateJacobian<T>& by_local, const detail::Mat<T>& by_origin,
+             const detail::Mat3& lambda, const detail::Mat3& psi, KnotJacobian& jacobian) const {
+    detail::Blocks<T> by_a = weigh(by_local, lambda);
+    detail::Blocks<T> by_b = weigh(by_local, psi);
     for (int i = 0; i < 3; ++i) {
       auto& [angle, rate, acceleration] = by_b[i];
-      angle = (angle * end.by_knot.diagonal + rate * end.by_knot.rate_by_angle +
-               acceleration * end.by_knot.acceleration_by_angle)
-                  .eval();
-      rate = (rate * end.by_knot.diagonal + acceleration * end.by_knot.acceleration_by_rate).eval();
-      acceleration = (acceleration * end.by_knot.diagonal).eval();
-      by_a[i][0] = -angle * end.origin;
+      angle = angle * end.by_knot.diagonal + rate * end.by_knot.rate_by_angle +
+              acceleration * end.by_knot.acceleration_by_angle;
+      rate = rate * end.by_knot.diagonal + acceleration * end.by_knot.acceleration_by_rate;
+      acceleration = acceleration * end.by_knot.diagonal;
+      by_a[i][0] = -(angle * end.origin);
     }
-    by_a[0][0] += by_origin;
-    detail::assemble(by_a, lambda, jacobian.leftCols<18>());
-    detail::assemble(by_b, psi, jacobian.rightCols<18>());
-    if (model_.representation == Representation::kSE3) {
-      detail::BodyFrame(segment_.origin).columns_to_world(jacobian.leftCols<18>());
-      detail::BodyFrame(b_).columns_to_world(jacobian.rightCols<18>());
+    by_a[0][0] = by_a[0][0] + by_origin;
+    assemble(by_a, lambda, jacobian.data());
+    assemble(by_b, psi, jacobian.data() + detail::kStateMatrixSize);
+    if (is_se3()) {
+      frame_a_.derivative_to_world(jacobian.data());
+      frame_b_.derivative_to_world(jacobian.data() + detail::kStateMatrixSize);
     }
   }
 
   MotionModel model_;
   detail::Segment segment_;
-  State b_;
-  std::variant<End<double>, End<detail::Dual>> end_;
+  detail::BodyFrame frame_a_;
+  detail::BodyFrame frame_b_;
+  End<double> so3_end_{};
+  End<detail::Dual> se3_end_{};
 };
 
 }  // namespace gptraj

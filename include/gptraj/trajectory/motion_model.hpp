@@ -1,10 +1,11 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
+#include <cmath>
 #include <string>
 
 #include "gptraj/error.hpp"
+#include "gptraj/lie/detail/small.hpp"
 
 namespace gptraj {
 
@@ -26,13 +27,17 @@ struct MotionModel {
   Kinematics kinematics = Kinematics::kExact;
   /// Power spectral density of angular jerk, in rad²/s⁵.
   Eigen::Matrix3d rotation_jerk_psd = Eigen::Matrix3d::Identity();
-  /// Power spectral density of linear jerk, in m²/s⁵: along the world's axes for SO(3)xR3, the body's for SE(3).
+  /// Power spectral density of linear jerk, in m²/s⁵: along the world's axes for SO(3)xR3, the body's for
+  /// SE(3).
   Eigen::Matrix3d translation_jerk_psd = Eigen::Matrix3d::Identity();
 
   /// Throws InputError unless both densities are symmetric and positive definite.
   void validate() const {
     const auto check = [](const Eigen::Matrix3d& psd, const std::string& name) {
-      if (!psd.allFinite() || !psd.isApprox(psd.transpose()) || psd.llt().info() != Eigen::Success) {
+      const detail::Mat3 m = (1.0 / psd(0, 0)) * detail::small(psd);
+      const double skew = std::abs(m[0].y - m[1].x) + std::abs(m[0].z - m[2].x) + std::abs(m[1].z - m[2].y);
+      const bool definite = psd(0, 0) > 0.0 && m[1].y > m[0].y * m[1].x && determinant(m) > 0.0;
+      if (!definite || !std::isfinite(determinant(m)) || !(skew <= 1e-12 * (1.0 + m[1].y + m[2].z))) {
         throw InputError("the " + name + " jerk density must be symmetric and positive definite");
       }
     };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 
 // The scalar process whose Order-th derivative is white noise of unit density. Its state is a value and
 // Order − 1 derivatives; trajectories use order 3.
@@ -20,10 +21,11 @@ Eigen::Matrix<double, Order, Order> transition_matrix(double dt) {
 /// Q: the covariance that the noise adds over `dt` seconds, forwards or, for negative `dt`, backwards.
 template <int Order>
 Eigen::Matrix<double, Order, Order> process_covariance(double dt) {
-  const Eigen::Vector<double, Order> response = transition_matrix<Order>(dt).col(Order - 1);
+  const Eigen::Matrix<double, Order, Order> f = transition_matrix<Order>(dt);
   Eigen::Matrix<double, Order, Order> q;
   for (int n = 0; n < Order; ++n) {
-    for (int m = 0; m < Order; ++m) q(n, m) = response[n] * response[m] * std::abs(dt) / (2 * Order - 1 - n - m);
+    for (int m = 0; m < Order; ++m)
+      q(n, m) = f(n, Order - 1) * f(m, Order - 1) * std::abs(dt) / (2 * Order - 1 - n - m);
   }
   return q;
 }

@@ -2,6 +2,32 @@
 
 #include "gptraj/trajectory/detail/segment.hpp"
 
+namespace gptraj::detail {
+
+/// propagation_jacobian, with both states in StateVector's coordinates.
+inline SegmentJacobian world_propagation_jacobian(const Segment& segment, double tau) {
+  const Local local = segment.local(tau, segment.weights(tau));
+  SegmentJacobian jacobian = propagation_jacobian(segment, tau, local);
+  if (segment.representation == Representation::kSE3) {
+    BodyFrame(segment.state(local)).changes_to_world(jacobian.data(), 36);
+    BodyFrame(segment.origin).derivative_to_world(jacobian.data());
+  }
+  return jacobian;
+}
+
+/// What jerk with this covariance over time adds to the covariance of a state.
+inline StateMatrix jerk_covariance(const MotionModel& model, const SegmentJacobian& jacobian,
+                                   const Mat3& over_time) {
+  const double* by_local = jacobian.data() + kStateMatrixSize;
+  StateMatrix sum = StateMatrix::Zero();
+  add_symmetric(1.0, by_local,
+                kronecker(over_time, small(model.rotation_jerk_psd), small(model.translation_jerk_psd)),
+                by_local, sum);
+  return sum;
+}
+
+}  // namespace gptraj::detail
+
 namespace gptraj {
 
 /// The state that the motion model expects `dt` seconds after `state`, or before it for negative `dt`.
@@ -9,43 +35,16 @@ inline State propagate(const MotionModel& model, const State& state, double dt) 
   return detail::Segment(model, state).at(dt);
 }
 
-namespace detail {
-
-/// Turns a matrix from propagation_jacobian into one between StateVector's coordinates.
-inline SegmentJacobian world_propagation_jacobian(const Segment& segment, double tau) {
-  const Local local = segment.local<2>(tau, segment.weights<3>(tau));
-  SegmentJacobian jacobian = propagation_jacobian(segment, tau, local, Eigen::Matrix3d::Identity());
-  if (segment.representation == Representation::kSE3) {
-    BodyFrame(segment.state(local)).rows_to_world(jacobian);
-    BodyFrame(segment.origin).columns_to_world(jacobian.leftCols<18>());
-  }
-  return jacobian;
-}
-
-/// map · covariance · mapᵀ, exactly symmetric.
-inline StateMatrix transform_covariance(const StateMatrix& map, const StateMatrix& covariance) {
-  const StateMatrix product = (map * covariance).eval() * map.transpose();
-  return 0.5 * (product + product.transpose());
-}
-
-/// What jerk with this covariance over time adds to the covariance of a state, through `by_local`.
-inline StateMatrix jerk_covariance(const MotionModel& model, const StateMatrix& by_local,
-                                   const Eigen::Matrix3d& over_time) {
-  return transform_covariance(by_local,
-                              kronecker(over_time, model.rotation_jerk_psd, model.translation_jerk_psd));
-}
-
-}  // namespace detail
-
 /// The covariance of propagate(model, state, dt), given that of `state`. If asked, it also gives the
-/// derivative of the propagated state by `state`.
+/// covariance between `state` (rows) and the propagated state (columns).
 inline StateMatrix propagate_covariance(const MotionModel& model, const State& state,
                                         const StateMatrix& covariance, double dt,
-                                        StateMatrix* transition = nullptr) {
+                                        StateMatrix* cross = nullptr) {
   const detail::SegmentJacobian jacobian = detail::world_propagation_jacobian({model, state}, dt);
-  if (transition != nullptr) *transition = jacobian.leftCols<18>();
-  return detail::transform_covariance(jacobian.leftCols<18>(), covariance) +
-         detail::jerk_covariance(model, jacobian.rightCols<18>(), process_covariance<3>(dt));
+  if (cross != nullptr) *cross = detail::product(covariance.data(), jacobian.data(), true);
+  StateMatrix sum = jerk_covariance(model, jacobian, detail::small(process_covariance<3>(dt)));
+  detail::add_symmetric(1.0, jacobian.data(), covariance, jacobian.data(), sum);
+  return sum;
 }
 
 }  // namespace gptraj

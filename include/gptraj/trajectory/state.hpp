@@ -2,6 +2,8 @@
 
 #include <Eigen/Core>
 #include <Eigen/Geometry>
+#include <array>
+#include <cmath>
 
 #include "gptraj/lie/pose.hpp"
 #include "gptraj/lie/so3.hpp"
@@ -28,27 +30,28 @@ struct BasicState {
 
   /// This state after a change, ordered as StateVector.
   [[nodiscard]] BasicState plus(const Eigen::Vector<T, 18>& change) const {
-    return {rotation * so3::exp(change.template head<3>()),
-            angular_velocity + change.template segment<3>(3),
-            angular_acceleration + change.template segment<3>(6),
-            position + change.template segment<3>(9),
-            velocity + change.template segment<3>(12),
-            acceleration + change.template segment<3>(15)};
+    using detail::small;
+    BasicState result = *this;
+    result.rotation = detail::eigen(small(rotation) * detail::rotation_exp(detail::load(change.data())));
+    for (int i = 0; i < 15; ++i) (result.*kVectors[i / 3])[i % 3] += change[3 + i];
+    return result;
   }
 
   /// The change that takes `origin` to this state.
   [[nodiscard]] Eigen::Vector<T, 18> minus(const BasicState& origin) const {
+    using detail::small;
     Eigen::Vector<T, 18> change;
-    change << so3::log(origin.rotation.conjugate() * rotation), angular_velocity - origin.angular_velocity,
-        angular_acceleration - origin.angular_acceleration, position - origin.position,
-        velocity - origin.velocity, acceleration - origin.acceleration;
+    detail::store(detail::rotation_log(conjugate(small(origin.rotation)) * small(rotation)), change.data());
+    for (int i = 0; i < 15; ++i)
+      change[3 + i] = (this->*kVectors[i / 3])[i % 3] - (origin.*kVectors[i / 3])[i % 3];
     return change;
   }
 
   [[nodiscard]] bool is_finite() const {
-    return rotation.coeffs().allFinite() && angular_velocity.allFinite() &&
-           angular_acceleration.allFinite() && position.allFinite() && velocity.allFinite() &&
-           acceleration.allFinite();
+    using std::isfinite;
+    bool finite = isfinite(rotation.x() + rotation.y() + rotation.z() + rotation.w());
+    for (int i = 0; i < 15; ++i) finite = finite && isfinite((this->*kVectors[i / 3])[i % 3]);
+    return finite;
   }
 
   template <class U>
@@ -60,6 +63,11 @@ struct BasicState {
             velocity.template cast<U>(),
             acceleration.template cast<U>()};
   }
+
+ private:
+  static constexpr std::array<Eigen::Vector3<T> BasicState::*, 5> kVectors{
+      &BasicState::angular_velocity, &BasicState::angular_acceleration, &BasicState::position,
+      &BasicState::velocity, &BasicState::acceleration};
 };
 
 using State = BasicState<double>;

@@ -71,10 +71,9 @@ class Trajectory {
       const State last = knots_.back();
       push(times_.back() + spacing, propagate(model_, last, to_seconds(spacing)));
       if (!has_covariance()) continue;
-      const StateMatrix before = covariance_.knots.back();
-      StateMatrix transition;
-      covariance_.knots.push_back(propagate_covariance(model_, last, before, to_seconds(spacing), &transition));
-      covariance_.cross.emplace_back(before * transition.transpose());
+      StateMatrix& cross = covariance_.cross.emplace_back();
+      covariance_.knots.push_back(
+          propagate_covariance(model_, last, covariance_.knots.back(), to_seconds(spacing), &cross));
     }
   }
 
@@ -91,7 +90,8 @@ class Trajectory {
 
   /// The last knot at or before `time`, or the first if there is none.
   [[nodiscard]] std::size_t knot_before(Time time) const {
-    const auto next = std::upper_bound(times_.begin() + static_cast<std::ptrdiff_t>(checked(0)) + 1, times_.end(), time);
+    const auto next =
+        std::upper_bound(times_.begin() + static_cast<std::ptrdiff_t>(checked(0)) + 1, times_.end(), time);
     return static_cast<std::size_t>(next - times_.begin()) - 1;
   }
 
@@ -128,7 +128,10 @@ class Trajectory {
     if (covariance.knots.size() != size() || covariance.cross.size() + 1 != size()) {
       throw InputError("a covariance needs one matrix for each knot and one for each interval");
     }
-    const auto finite = [](const StateMatrix& matrix) { return matrix.allFinite(); };
+    const auto finite = [](const StateMatrix& matrix) {
+      return std::all_of(matrix.data(), matrix.data() + matrix.size(),
+                         [](double x) { return std::isfinite(x); });
+    };
     if (!std::all_of(covariance.knots.begin(), covariance.knots.end(), finite) ||
         !std::all_of(covariance.cross.begin(), covariance.cross.end(), finite)) {
       throw InputError("a covariance holds a value that is not finite");
@@ -146,14 +149,15 @@ class Trajectory {
       return propagate_covariance(model_, knots_[index], covariance_.knots[index], tau);
     }
     KnotJacobian by_knots;
-    interval(index).at(tau, &by_knots);
-    const StateMatrix by_a = by_knots.leftCols<18>();
-    const StateMatrix by_b = by_knots.rightCols<18>();
-    const StateMatrix cross = (by_a * covariance_.cross[index]).eval() * by_b.transpose();
-    const StateMatrix by_local = detail::world_propagation_jacobian(segment(index), tau).rightCols<18>();
-    return detail::transform_covariance(by_a, covariance_.knots[index]) +
-           detail::transform_covariance(by_b, covariance_.knots[index + 1]) + (cross + cross.transpose()) +
-           detail::jerk_covariance(model_, by_local, detail::bridge_covariance(tau, duration(index)));
+    interval(index).at(tau, by_knots);
+    const double* by_a = by_knots.data();
+    const double* by_b = by_a + detail::kStateMatrixSize;
+    StateMatrix sum = jerk_covariance(model_, world_propagation_jacobian(segment(index), tau),
+                                      detail::bridge_covariance(tau, duration(index)));
+    detail::add_symmetric(1.0, by_a, covariance_.knots[index], by_a, sum);
+    detail::add_symmetric(2.0, by_a, covariance_.cross[index], by_b, sum);
+    detail::add_symmetric(1.0, by_b, covariance_.knots[index + 1], by_b, sum);
+    return sum;
   }
 
  private:
@@ -169,11 +173,16 @@ class Trajectory {
 
   /// Leaves a quaternion that is of unit norm to rounding as it is, so that stored knots reload bit for bit.
   static State validated(State state, Time time) {
-    const double norm_squared = state.rotation.squaredNorm();
+    const detail::Quat<double> q = detail::small(state.rotation);
+    const double norm_squared = q.w * q.w + dot(q.v, q.v);
     if (!state.is_finite() || !(norm_squared > 1e-12 && norm_squared < 1e12)) {
-      throw InputError("the knot at " + format_time(time) + " s is not finite, or its quaternion is no rotation");
+      throw InputError("the knot at " + format_time(time) +
+                       " s is not finite, or its quaternion is no rotation");
     }
-    if (std::abs(norm_squared - 1.0) > 1e-14) state.rotation.normalize();
+    if (std::abs(norm_squared - 1.0) > 1e-14) {
+      const double scale = 1.0 / std::sqrt(norm_squared);
+      state.rotation = detail::eigen(detail::Quat<double>{scale * q.w, scale * q.v});
+    }
     return state;
   }
 

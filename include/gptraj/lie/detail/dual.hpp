@@ -1,7 +1,6 @@
 #pragma once
 
-#include <Eigen/Core>
-
+#include "gptraj/lie/detail/small.hpp"
 #include "gptraj/lie/jet.hpp"
 
 // SE(3) is SO(3) over dual numbers: a twist (ω, ν) is the vector ω + εν with ε² = 0, and a dual matrix
@@ -11,32 +10,23 @@ namespace gptraj::detail {
 
 using Dual = Jet<1>;
 
-template <class Real, class Epsilon>
-auto make_dual(const Eigen::MatrixBase<Real>& real, const Eigen::MatrixBase<Epsilon>& epsilon) {
-  return real
-      .binaryExpr(epsilon,
-                  [](double value, double slope) {
-                    Dual dual(value);
-                    dual.slope[0] = slope;
-                    return dual;
-                  })
-      .eval();
-}
-
-template <class Derived>
-auto real_part(const Eigen::MatrixBase<Derived>& dual) {
-  return dual.unaryExpr([](const Dual& x) { return x.value; }).eval();
-}
-
-template <class Derived>
-auto dual_part(const Eigen::MatrixBase<Derived>& dual) {
-  return dual.unaryExpr([](const Dual& x) { return x.slope[0]; }).eval();
-}
-
-inline Eigen::Matrix<double, 6, 6> expand(const Eigen::Matrix3<Dual>& dual) {
-  Eigen::Matrix<double, 6, 6> result;
-  result << real_part(dual), Eigen::Matrix3d::Zero(), dual_part(dual), real_part(dual);
+inline Dual make_dual(double real, double dual) {
+  Dual result(real);
+  result.slope[0] = dual;
   return result;
 }
+
+inline Vec<Dual> make_dual(const Vec3& real, const Vec3& dual) {
+  return {make_dual(real.x, dual.x), make_dual(real.y, dual.y), make_dual(real.z, dual.z)};
+}
+
+inline Mat<Dual> make_dual(const Mat3& real, const Mat3& dual) {
+  return {make_dual(real[0], dual[0]), make_dual(real[1], dual[1]), make_dual(real[2], dual[2])};
+}
+
+inline Vec3 real_part(const Vec<Dual>& v) { return {v.x.value, v.y.value, v.z.value}; }
+inline Vec3 dual_part(const Vec<Dual>& v) { return {v.x.slope[0], v.y.slope[0], v.z.slope[0]}; }
+inline Mat3 real_part(const Mat<Dual>& m) { return {real_part(m[0]), real_part(m[1]), real_part(m[2])}; }
+inline Mat3 dual_part(const Mat<Dual>& m) { return {dual_part(m[0]), dual_part(m[1]), dual_part(m[2])}; }
 
 }  // namespace gptraj::detail

@@ -1,69 +1,69 @@
 #pragma once
 
-#include <Eigen/Core>
+#include <algorithm>
 
-#include "gptraj/trajectory/motion_model.hpp"
+#include "gptraj/lie/detail/small.hpp"
 #include "gptraj/trajectory/process.hpp"
-#include "gptraj/trajectory/state.hpp"
 
 // Between two knots the local state is γ(τ) = F(τ) γ_a + Ψ(τ) e, where e = γ_b − F(Δt) γ_a is the
 // innovation: what the jerk added over the interval. Ψ is half of the quintic Hermite basis.
+//
+// Weights are kept transposed, so that element d holds the three weights of the d-th derivative and a
+// matrix of columns (x, ẋ, ẍ) is mapped by multiplying on the right.
 
 namespace gptraj::detail {
 
-/// Ψ(τ): row d holds the weights of e in the d-th derivative, for d below Rows.
-template <int Rows>
-Eigen::Matrix<double, Rows, 3> innovation_weights(double tau, double dt) {
-  const double rate = 1.0 / dt;
-  const double u = tau * rate;
-  const double u2 = u * u;
-  Eigen::Matrix<double, Rows, 3> psi;
-  const auto set = [&](int row, double scale, double value, double slope, double curvature) {
-    psi(row, 0) = scale * value;
-    psi(row, 1) = scale * dt * slope;
-    psi(row, 2) = scale * dt * dt * curvature;
+/// F(τ).
+inline Mat3 free_weights(double tau) {
+  return {Vec3{1, tau, 0.5 * tau * tau}, Vec3{0, 1, tau}, Vec3{0, 0, 1}};
+}
+
+/// Row D of Ψ(τ), with u = τ / Δt. D = 3 gives the jerk.
+template <int D, class T>
+Vec<T> innovation_weights(const T& u, double dt) {
+  const T u2 = u * u;
+  const auto scaled = [dt](const T& scale, const T& value, const T& slope, const T& curvature) {
+    return scale * Vec<T>{value, dt * slope, (dt * dt) * curvature};
   };
-  set(0, u2 * u, 10 - 15 * u + 6 * u2, -4 + 7 * u - 3 * u2, 0.5 - u + 0.5 * u2);
-  if constexpr (Rows > 1) {
-    set(1, u2 * rate, 30 - 60 * u + 30 * u2, -12 + 28 * u - 15 * u2, 1.5 - 4 * u + 2.5 * u2);
+  if constexpr (D == 0) {
+    return scaled(u2 * u, 10 - 15 * u + 6 * u2, -4 + 7 * u - 3 * u2, 0.5 - u + 0.5 * u2);
+  } else if constexpr (D == 1) {
+    return scaled(u2 / dt, 30 - 60 * u + 30 * u2, -12 + 28 * u - 15 * u2, 1.5 - 4 * u + 2.5 * u2);
+  } else if constexpr (D == 2) {
+    return scaled(u / (dt * dt), 60 - 180 * u + 120 * u2, -24 + 84 * u - 60 * u2, 3 - 12 * u + 10 * u2);
+  } else {
+    return scaled(1 / (dt * dt * dt), 60 - 360 * u + 360 * u2, -24 + 168 * u - 180 * u2,
+                  3 - 24 * u + 30 * u2);
   }
-  if constexpr (Rows > 2) {
-    set(2, u * rate * rate, 60 - 180 * u + 120 * u2, -24 + 84 * u - 60 * u2, 3 - 12 * u + 10 * u2);
-  }
-  if constexpr (Rows > 3) {
-    set(3, rate * rate * rate, 60 - 360 * u + 360 * u2, -24 + 168 * u - 180 * u2, 3 - 24 * u + 30 * u2);
-  }
+}
+
+/// Ψ(τ), up to derivative Order; the rest is zero.
+template <int Order>
+Mat3 innovation_matrix(double tau, double dt) {
+  const double u = tau / dt;
+  Mat3 psi{innovation_weights<0>(u, dt)};
+  if constexpr (Order > 0) psi[1] = innovation_weights<1>(u, dt);
+  if constexpr (Order > 1) psi[2] = innovation_weights<2>(u, dt);
   return psi;
 }
 
 /// The inverse of process_covariance<3>(dt), in closed form.
-inline Eigen::Matrix3d process_information(double dt) {
-  const Eigen::Vector3d scale(1.0 / (dt * dt), 1.0 / dt, 1.0);
-  const Eigen::Matrix3d unit{{720, -360, 60}, {-360, 192, -36}, {60, -36, 9}};
-  return unit.cwiseProduct(scale * scale.transpose()) / dt;
+inline Mat3 process_information(double dt) {
+  const double r = 1.0 / dt;
+  const double r2 = r * r;
+  return r * Mat3{Vec3{720 * r2 * r2, -360 * r2 * r, 60 * r2}, Vec3{-360 * r2 * r, 192 * r2, -36 * r},
+                  Vec3{60 * r2, -36 * r, 9}};
 }
 
 /// The covariance at τ of the scalar process pinned at both ends: Q(τ) − Ψ Q(Δt) Ψᵀ.
-inline Eigen::Matrix3d bridge_covariance(double tau, double dt) {
+inline Mat3 bridge_covariance(double tau, double dt) {
   // From the nearer end, where the difference does not cancel. Time reversal flips the odd derivative.
   const double near = std::min(tau, dt - tau);
-  const Eigen::Matrix3d psi = innovation_weights<3>(near, dt);
-  const Eigen::Matrix3d bridge = process_covariance<3>(near) - psi * process_covariance<3>(dt) * psi.transpose();
-  const Eigen::Vector3d flip(1.0, near == tau ? 1.0 : -1.0, 1.0);
-  return flip.asDiagonal() * bridge * flip.asDiagonal();
-}
-
-/// diag(over_time ⊗ rotation, over_time ⊗ translation).
-inline StateMatrix kronecker(const Eigen::Matrix3d& over_time, const Eigen::Matrix3d& rotation,
-                             const Eigen::Matrix3d& translation) {
-  StateMatrix result = StateMatrix::Zero();
-  for (Eigen::Index n = 0; n < 3; ++n) {
-    for (Eigen::Index m = 0; m < 3; ++m) {
-      result.block<3, 3>(3 * n, 3 * m) = over_time(n, m) * rotation;
-      result.block<3, 3>(9 + 3 * n, 9 + 3 * m) = over_time(n, m) * translation;
-    }
-  }
-  return result;
+  const Mat3 psi = innovation_matrix<2>(near, dt);
+  const Mat3 flip{Vec3{1, 0, 0}, Vec3{0, near == tau ? 1.0 : -1.0, 0}, Vec3{0, 0, 1}};
+  return flip *
+         (small(process_covariance<3>(near)) - transpose(psi) * small(process_covariance<3>(dt)) * psi) *
+         flip;
 }
 
 }  // namespace gptraj::detail

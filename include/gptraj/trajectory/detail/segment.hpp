@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <type_traits>
 
 #include "gptraj/trajectory/detail/chart.hpp"
@@ -15,8 +16,8 @@ struct Segment {
   Kinematics kinematics = Kinematics::kExact;
   State origin;
   double duration = 0.0;
-  Local start = Local::Zero();
-  Local innovation = Local::Zero();
+  Local start{};
+  Local innovation{};
 
   Segment() = default;
 
@@ -27,31 +28,30 @@ struct Segment {
         start(own_coordinates(representation, knot)) {}
 
   Segment(const MotionModel& model, const State& a, const State& b, double dt) : Segment(model, a) {
-    innovation = to_local(representation, kinematics, a, b) - local<2>(dt, Eigen::Matrix3d::Zero());
     duration = dt;
+    innovation = to_local(representation, kinematics, a, b) - start * free_weights(dt);
   }
 
-  /// Ψ(τ), which is zero before the knot.
-  template <int Rows>
-  [[nodiscard]] Eigen::Matrix<double, Rows, 3> weights(double tau) const {
-    if (duration == 0.0 || tau < 0.0) return Eigen::Matrix<double, Rows, 3>::Zero();
-    return innovation_weights<Rows>(tau, duration);
+  /// Ψ(τ) up to derivative Order, which is zero before the knot.
+  template <int Order = 2>
+  [[nodiscard]] Mat3 weights(double tau) const {
+    return duration == 0.0 || tau < 0.0 ? Mat3{} : innovation_matrix<Order>(tau, duration);
   }
 
-  /// The coordinates at τ up to derivative Order; the other columns are the knot's.
-  template <int Order, class Weights>
-  [[nodiscard]] Local local(double tau, const Weights& psi) const {
-    Local result = start;
-    for (int k = 0; k < 6; k += 3) {
-      result.col(k) = tau * (start.col(k + 1) + (0.5 * tau) * start.col(k + 2));
-      if constexpr (Order > 0) result.col(k + 1) += tau * start.col(k + 2);
-      for (int d = 0; d <= Order; ++d) {
-        result.col(k + d) += psi(d, 0) * innovation.col(k) + psi(d, 1) * innovation.col(k + 1) +
-                             psi(d, 2) * innovation.col(k + 2);
-      }
-    }
-    return result;
+  /// The coordinates at τ up to derivative Order; the other columns are zero.
+  template <int Order = 2>
+  [[nodiscard]] Local local(double tau, const Mat3& psi) const {
+    const auto move = [&](const Mat3& from, const Mat3& added) {
+      Mat3 result{tau * (from[1] + (0.5 * tau) * from[2]) + added * psi[0]};
+      if constexpr (Order > 0) result[1] = from[1] + tau * from[2] + added * psi[1];
+      if constexpr (Order > 1) result[2] = from[2] + added * psi[2];
+      return result;
+    };
+    return {move(start.rotation, innovation.rotation), move(start.translation, innovation.translation)};
   }
+
+  /// The coordinates of the next knot.
+  [[nodiscard]] Local end() const { return start * free_weights(duration) + innovation; }
 
   [[nodiscard]] State state(const Local& coordinates) const {
     State result;
@@ -59,80 +59,67 @@ struct Segment {
     return result;
   }
 
-  [[nodiscard]] State at(double tau) const { return state(local<2>(tau, weights<3>(tau))); }
+  [[nodiscard]] State at(double tau) const { return state(local(tau, weights(tau))); }
 };
 
 /// A derivative by a segment's two inputs: 18 columns each.
 using SegmentJacobian = Eigen::Matrix<double, 18, 36>;
 
-/// Nine by nine blocks of a derivative: over doubles the rotation's, over duals the whole of SE(3)'s.
+/// A derivative in blocks: over doubles the rotation's nine by nine, over duals the whole of SE(3)'s.
 template <class T>
-using Blocks = std::array<std::array<Eigen::Matrix3<T>, 3>, 3>;
+using Blocks = std::array<std::array<Mat<T>, 3>, 3>;
 
-/// The rotational coordinates for T = double, and all of them as duals for T = Dual.
+/// The derivative of body rates by the vector that `weights` map to local coordinates.
 template <class T>
-Eigen::Matrix3<T> group_part(const Local& local) {
-  if constexpr (std::is_same_v<T, Dual>) {
-    return as_dual(local);
-  } else {
-    return local.leftCols<3>();
-  }
-}
-
-/// rates · (weights ⊗ I).
-template <class T>
-Blocks<T> weigh(const RateJacobian<T>& rates, const Eigen::Matrix3d& weights) {
+Blocks<T> weigh(const RateJacobian<T>& rates, const Mat3& weights) {
+  const Mat3 by_input = transpose(weights);
   Blocks<T> blocks;
   for (int k = 0; k < 3; ++k) {
-    blocks[0][k] = weights(0, k) * rates.diagonal;
-    blocks[1][k] = weights(0, k) * rates.rate_by_angle + weights(1, k) * rates.diagonal;
-    blocks[2][k] = weights(0, k) * rates.acceleration_by_angle + weights(1, k) * rates.acceleration_by_rate +
-                   weights(2, k) * rates.diagonal;
+    const Vec3& w = by_input[k];
+    blocks[0][k] = w.x * rates.diagonal;
+    blocks[1][k] = w.x * rates.rate_by_angle + w.y * rates.diagonal;
+    blocks[2][k] =
+        w.x * rates.acceleration_by_angle + w.y * rates.acceleration_by_rate + w.z * rates.diagonal;
   }
   return blocks;
 }
 
-/// Writes blocks into an 18 x 18 matrix. Where translation is apart (T = double), `translation` ⊗ I is its part.
-template <class T, class Target>
-void assemble(const Blocks<T>& blocks, const Eigen::Matrix3d& translation, Target target) {
-  target.setZero();
-  for (Eigen::Index i = 0; i < 3; ++i) {
-    for (Eigen::Index k = 0; k < 3; ++k) {
-      auto rotation = target.template block<3, 3>(3 * i, 3 * k);
-      auto linear = target.template block<3, 3>(9 + 3 * i, 9 + 3 * k);
+/// Writes blocks into an 18 x 18 matrix. Where translation is apart (T = double), `weights` give its part.
+template <class T>
+void assemble(const Blocks<T>& blocks, const Mat3& weights, double* matrix) {
+  std::fill_n(matrix, kStateMatrixSize, 0.0);
+  const Eigen::Matrix3d by_output = eigen(weights);
+  for (int i = 0; i < 3; ++i) {
+    for (int k = 0; k < 3; ++k) {
       if constexpr (std::is_same_v<T, Dual>) {
-        linear = rotation = real_part(blocks[i][k]);
-        target.template block<3, 3>(9 + 3 * i, 3 * k) = dual_part(blocks[i][k]);
+        set_block(matrix, i, k, real_part(blocks[i][k]));
+        set_block(matrix, 3 + i, k, dual_part(blocks[i][k]));
+        set_block(matrix, 3 + i, 3 + k, real_part(blocks[i][k]));
       } else {
-        rotation = blocks[i][k];
-        linear.diagonal().setConstant(translation(i, k));
+        set_block(matrix, i, k, blocks[i][k]);
+        for (int axis = 0; axis < 3; ++axis)
+          matrix[9 + 3 * i + axis + 18 * (9 + 3 * k + axis)] = by_output(k, i);
       }
     }
   }
 }
 
-template <class T>
-void propagation_jacobian(const Segment& segment, const Local& local, const Eigen::Matrix3d& by_start,
-                          const Eigen::Matrix3d& by_noise, SegmentJacobian& jacobian) {
-  const Eigen::Matrix3<T> group = group_part<T>(local);
-  const RateJacobian<T> rates = rate_jacobian<2>(group, segment.kinematics);
-  Blocks<T> from_start = weigh(rates, by_start);
-  from_start[0][0] = origin_jacobian<T>(group.col(0));
-  from_start[1][0].setZero();
-  from_start[2][0].setZero();
-  assemble(from_start, by_start, jacobian.leftCols<18>());
-  assemble(weigh(rates, by_noise), by_noise, jacobian.rightCols<18>());
-}
-
-/// The derivative of the state at `local`, τ from the knot, by the knot and by a noise that enters the
-/// local coordinates through `by_noise`. Everything is in the group's own coordinates.
-inline SegmentJacobian propagation_jacobian(const Segment& segment, double tau, const Local& local,
-                                            const Eigen::Matrix3d& by_noise) {
+/// The derivative of the state at `local`, τ from the knot, by the knot and then by a change of `local`.
+/// Both states are in their group's own coordinates.
+inline SegmentJacobian propagation_jacobian(const Segment& segment, double tau, const Local& local) {
   SegmentJacobian jacobian;
+  const auto differentiate = [&]<class T>(const Mat<T>& group) {
+    const RateJacobian<T> rates = rate_jacobian<2>(group, segment.kinematics);
+    Blocks<T> by_knot = weigh(rates, free_weights(tau));
+    by_knot[0][0] = inverse_adjoint(group[0]);
+    by_knot[1][0] = by_knot[2][0] = Mat<T>{};
+    assemble(by_knot, free_weights(tau), jacobian.data());
+    assemble(weigh(rates, scalar_matrix(1.0)), scalar_matrix(1.0), jacobian.data() + kStateMatrixSize);
+  };
   if (segment.representation == Representation::kSE3) {
-    propagation_jacobian<Dual>(segment, local, transition_matrix<3>(tau), by_noise, jacobian);
+    differentiate(group_part<Dual>(local));
   } else {
-    propagation_jacobian<double>(segment, local, transition_matrix<3>(tau), by_noise, jacobian);
+    differentiate(local.rotation);
   }
   return jacobian;
 }
