@@ -3,6 +3,8 @@ project(gptraj VERSION 0.1.0 LANGUAGES CXX
         DESCRIPTION "Continuous-time motion estimation with third-order Gaussian processes")
 
 option(GPTRAJ_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(GPTRAJ_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(GPTRAJ_UNITY_BUILD "Compile sources in batches: faster from clean, slower after a small edit" ON)
 option(GPTRAJ_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 set(GPTRAJ_SHARED_DIR "${PROJECT_SOURCE_DIR}/../shared" CACHE PATH
     "Folder with data/, vectors/ and tools/ for tests and benchmarks; those that need it are skipped without it")
@@ -12,6 +14,8 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_UNITY_BUILD ${GPTRAJ_UNITY_BUILD})
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
 
 include(cmake/Layers.cmake)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
@@ -23,3 +27,33 @@ add_library(gptraj::core ALIAS gptraj_core)
 target_include_directories(gptraj_core INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(gptraj_core INTERFACE cxx_std_20)
 target_link_libraries(gptraj_core INTERFACE Eigen3::Eigen)
+
+# Every layer at once.
+add_library(gptraj_all INTERFACE)
+add_library(gptraj::gptraj ALIAS gptraj_all)
+target_link_libraries(gptraj_all INTERFACE gptraj::core)
+
+# -O3 costs compile time, so only the targets that do the numerical work ask for it.
+add_compile_options($<$<CONFIG:Release>:-O2>)
+
+foreach(layer solver estimators io sim)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/${layer}/*.cpp)
+  if(sources)
+    add_subdirectory(src/${layer})
+  endif()
+endforeach()
+
+file(GLOB cli_list CONFIGURE_DEPENDS cli/CMakeLists.tx[t])
+if(cli_list)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  add_subdirectory(cli)
+  unset(CMAKE_RUNTIME_OUTPUT_DIRECTORY)
+endif()
+
+if(GPTRAJ_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(GPTRAJ_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

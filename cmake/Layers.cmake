@@ -4,6 +4,11 @@ function(gptraj_warnings target)
                          $<$<BOOL:${GPTRAJ_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
 
+# Sets a target's optimisation level in release builds.
+function(gptraj_optimise target level)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O${level}>)
+endfunction()
+
 # Builds every source under src/<name> into the library gptraj::<name>.
 function(gptraj_add_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${name}/*.cpp)
@@ -13,4 +18,5 @@ function(gptraj_add_layer name)
   target_link_libraries(gptraj_${name} PUBLIC gptraj::core)
   set_target_properties(gptraj_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   gptraj_warnings(gptraj_${name})
+  target_link_libraries(gptraj_all INTERFACE gptraj_${name})
 endfunction()

@@ -1,0 +1,1 @@
+gptraj_add_layer(sim)

@@ -1,0 +1,34 @@
+find_package(GTest REQUIRED CONFIG)
+include(GoogleTest)
+
+# Each folder of sources becomes the program test_<folder>, and its tests are named <folder>.Suite.Test.
+file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*.cpp)
+list(TRANSFORM test_sources REPLACE "/.*" "" OUTPUT_VARIABLE folders)
+list(REMOVE_DUPLICATES folders)
+
+foreach(folder ${folders})
+  set(target test_${folder})
+  set(sources ${test_sources})
+  list(FILTER sources INCLUDE REGEX "^${folder}/")
+  add_executable(${target} ${sources})
+  gptraj_warnings(${target})
+  gptraj_optimise(${target} 1)
+  target_include_directories(${target} PRIVATE . ${PROJECT_SOURCE_DIR}/src)
+  target_compile_definitions(${target} PRIVATE GPTRAJ_SHARED_DIR="${GPTRAJ_SHARED_DIR}")
+  target_link_libraries(${target} PRIVATE GTest::gmock GTest::gtest_main)
+
+  # These layers stand alone, and linking nothing else keeps them so.
+  if(folder MATCHES "^(core|solver|sim)$")
+    target_link_libraries(${target} PRIVATE gptraj::${folder})
+  else()
+    target_link_libraries(${target} PRIVATE gptraj::gptraj)
+  endif()
+  if(folder STREQUAL "cli")
+    get_directory_property(program DIRECTORY ${PROJECT_SOURCE_DIR}/cli BUILDSYSTEM_TARGETS)
+    add_dependencies(${target} ${program})
+    target_compile_definitions(${target} PRIVATE GPTRAJ_PROGRAM="${PROJECT_BINARY_DIR}/gptraj")
+  endif()
+
+  gtest_discover_tests(${target} TEST_PREFIX ${folder}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       PROPERTIES TIMEOUT 300)
+endforeach()
