@@ -1,0 +1,29 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace gptraj {
+
+/// Where measurements are read from.
+struct Source {
+  std::string path;
+  /// For unusual tables: a field's name, and its column as `COLUMN`, `COLUMN:UNIT` or `:UNIT`.
+  /// COLUMN is a name in the header, or a position counted from 1.
+  std::map<std::string, std::string> columns;
+  /// What error messages call the setting that fills `columns`.
+  std::string columns_option = "Source::columns";
+};
+
+/// Reads `name=column,...` into the form of Source::columns. Throws InputError if it is malformed.
+std::map<std::string, std::string> parse_columns(std::string_view text);
+
+/// What readers inferred, dropped or reordered. Each is said once, with its file and a count.
+struct Remarks {
+  std::vector<std::string> notes;     ///< Choices that are safe.
+  std::vector<std::string> warnings;  ///< Reasons to look at the input.
+};
+
+}  // namespace gptraj

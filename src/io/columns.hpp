@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "io/table.hpp"
+
+namespace gptraj::detail {
+
+/// What a field measures, which decides the units that it may come in.
+enum class Quantity { kPlain, kTime, kLength, kAngularRate, kAcceleration };
+
+/// Something that a kind of table holds.
+struct Field {
+  std::string_view name;
+  Quantity quantity = Quantity::kPlain;
+  /// Its other usual names, separated by spaces, in lower case and without punctuation. Earlier ones win.
+  std::string_view aliases;
+};
+
+inline constexpr Field kTimeField{"t", Quantity::kTime,
+                                  "headerstamp timestamp time stamp times timestamps ts datetime tpose sec "
+                                  "secs seconds unixtime epoch date"};
+
+/// Where a field is.
+struct Column {
+  std::size_t index = 0;
+  std::optional<double> to_si;  ///< The factor of its unit, where the header or the user states one.
+};
+
+/// Finds each field by the source's column map, else by its usual names. Where the table has no header, the
+/// fields are at `positions`, or in their own order if that is empty. Throws InputError if one is missing.
+std::vector<Column> find_columns(const Table& table, const Source& source, std::span<const Field> fields,
+                                 Remarks& remarks, std::span<const std::size_t> positions = {});
+
+/// Whether the column map or the header names the field.
+bool has_column(const Table& table, const Source& source, const Field& field);
+
+}  // namespace gptraj::detail

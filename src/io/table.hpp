@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gptraj/io/source.hpp"
+#include "io/cells.hpp"
+
+namespace gptraj::detail {
+
+/// Rows of named columns, read once from first to last. The typed readers see a source only through this.
+/// Whatever is not of the type asked for throws InputError with its place.
+class Table {
+ public:
+  virtual ~Table() = default;
+
+  /// The columns' names, or nothing where the source has none.
+  [[nodiscard]] virtual const std::vector<std::string>& header() const = 0;
+  [[nodiscard]] virtual std::size_t width() const = 0;
+
+  /// Moves to the next row; the first call, to the first. False at the end.
+  virtual bool next() = 0;
+  /// NaN where the value is missing; never infinite.
+  virtual double number(std::size_t column) = 0;
+  virtual Stamp stamp(std::size_t column) = 0;
+  virtual std::string_view text(std::size_t column) = 0;
+
+  /// The current row's number, as `place` takes it.
+  [[nodiscard]] virtual std::size_t row() const = 0;
+  /// Says where a row is: "imu.csv, line 12".
+  [[nodiscard]] virtual std::string place(std::size_t row) const = 0;
+};
+
+/// Throws InputError unless the source holds at least one row.
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks);
+
+}  // namespace gptraj::detail

@@ -1,0 +1,240 @@
+#include "gptraj/io/tables.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <map>
+#include <numbers>
+
+#include "io/pose_fields.hpp"
+#include "io/records.hpp"
+
+namespace gptraj {
+namespace {
+
+using detail::Column;
+using detail::Field;
+using detail::kPoseFields;
+using detail::kTimeField;
+using detail::Quantity;
+using detail::Records;
+using detail::Table;
+
+constexpr std::array kImuFields{
+    kTimeField,
+    Field{"wx", Quantity::kAngularRate, "wrssx gx gyrox gyrx gyroscopex omegax angvelx angularvelocityx"},
+    Field{"wy", Quantity::kAngularRate, "wrssy gy gyroy gyry gyroscopey omegay angvely angularvelocityy"},
+    Field{"wz", Quantity::kAngularRate, "wrssz gz gyroz gyrz gyroscopez omegaz angvelz angularvelocityz"},
+    Field{"ax", Quantity::kAcceleration, "arssx accx accelx accelerometerx linaccx accelerationx alphax"},
+    Field{"ay", Quantity::kAcceleration, "arssy accy accely accelerometery linaccy accelerationy alphay"},
+    Field{"az", Quantity::kAcceleration, "arssz accz accelz accelerometerz linaccz accelerationz alphaz"},
+};
+constexpr std::array kTargetFields{Field{"id", Quantity::kPlain, "index corner cornerid point pointid"},
+                                   kPoseFields[1], kPoseFields[2], kPoseFields[3]};
+constexpr std::array<std::size_t, 1> kFirstColumn{0};
+
+double norm_quantile(const Records& records, Eigen::Index first, double level) {
+  std::vector<double> norms;
+  for (Eigen::Index i = 0; i < records.size(); ++i)
+    norms.push_back(records.values.col(i).segment<3>(first).norm());
+  return detail::quantile(std::move(norms), level);
+}
+
+/// The factor to rad/s. Few gyroscopes reach 35 rad/s, and few rigs keep up 10.
+double infer_gyro_unit(const Records& records, const Source& source, Remarks& remarks) {
+  const double fast = norm_quantile(records, 0, 0.95);
+  if (fast < 10.0) return 1.0;
+  const bool degrees = fast > 35.0;
+  remarks.warnings.push_back(
+      fmt::format("{}: angular rates reach {:.3g} and are taken as {}; {} wx=:{} overrides that", source.path,
+                  fast, degrees ? "deg/s" : "rad/s", source.columns_option, degrees ? "rad/s" : "deg/s"));
+  return degrees ? std::numbers::pi / 180.0 : 1.0;
+}
+
+/// The factor to m/s². An accelerometer mostly feels gravity.
+double infer_accel_unit(const Records& records, const Source& source, Remarks& remarks) {
+  const double typical = norm_quantile(records, 3, 0.5);
+  if (typical > 0.7 && typical < 1.5) {
+    remarks.notes.push_back(
+        fmt::format("{}: accelerations are in g, by their size of {:.3g}", source.path, typical));
+    return 9.80665;
+  }
+  if (typical < 5.0 || typical > 100.0) {
+    throw InputError(
+        fmt::format("{}: accelerations are typically {:.3g}, which is gravity neither in m/s2 nor in g. "
+                    "Check the columns, or state the unit with {} ax=:m/s2 (or g, mg)",
+                    source.path, typical, source.columns_option));
+  }
+  return 1.0;
+}
+
+bool is_kitti(const Table& table, const Source& source) {
+  return table.width() == 12 && !detail::has_column(table, source, kPoseFields.back());
+}
+
+Pose read_kitti_row(Table& table) {
+  Eigen::Matrix<double, 3, 4, Eigen::RowMajor> matrix;
+  for (std::size_t i = 0; i < 12; ++i) matrix.data()[i] = detail::required_number(table, {i, 1.0});
+  const Eigen::Matrix3d rotation = matrix.leftCols<3>();
+  if (!(rotation * rotation.transpose()).isIdentity(1e-2) || rotation.determinant() < 0.0) {
+    throw InputError(table.place(table.row()) +
+                     ": has 12 columns as KITTI poses do, but they hold no rotation matrix");
+  }
+  return {Eigen::Quaterniond(rotation).normalized(), matrix.col(3)};
+}
+
+std::vector<PoseSample> read_kitti(Table& table, const Source& source, const std::optional<Source>& times,
+                                   Remarks& remarks) {
+  std::vector<PoseSample> samples;
+  while (table.next()) samples.push_back({std::chrono::seconds(samples.size()), read_kitti_row(table)});
+  if (!times) {
+    remarks.notes.push_back(source.path + ": KITTI poses have no stamps, so each row's index is its time");
+    return samples;
+  }
+  const std::vector<Time> stamps = read_times(*times, remarks);
+  if (stamps.size() != samples.size()) {
+    throw InputError(fmt::format("{} has {} poses, but {} has {} times", source.path, samples.size(),
+                                 times->path, stamps.size()));
+  }
+  for (std::size_t i = 0; i < stamps.size(); ++i) samples[i].time = stamps[i];
+  if (!std::ranges::is_sorted(stamps)) {
+    std::ranges::stable_sort(samples, {}, &PoseSample::time);
+    remarks.notes.push_back(times->path + ": sorted the poses, whose times were out of order");
+  }
+  return samples;
+}
+
+std::vector<PoseSample> read_pose_rows(Table& table, const Source& source, const std::optional<Source>& times,
+                                       Remarks& remarks) {
+  if (is_kitti(table, source)) return read_kitti(table, source, times, remarks);
+  if (times)
+    throw InputError(fmt::format("{}: has its own stamps, so {} does not apply", source.path, times->path));
+  // Without a header, the width tells TUM (8) from EuRoC's ground truth (17) and from a state table (20).
+  std::vector<std::size_t> positions;
+  if (table.width() == 17) positions = {0, 1, 2, 3, 5, 6, 7, 4};
+  if (table.width() == 20) positions = {0, 1, 2, 3, 4, 5, 6, 7};
+  const auto columns = detail::find_columns(table, source, kPoseFields, remarks, positions);
+  Records records = detail::read_records(table, source, columns, remarks);
+  detail::normalize_quaternions(records, 3, table, remarks);
+  std::vector<PoseSample> samples;
+  for (Eigen::Index i = 0; i < records.size(); ++i) {
+    const auto values = records.values.col(i);
+    samples.push_back({records.time(i), {Eigen::Quaterniond(values.segment<4>(3)), values.head<3>()}});
+  }
+  return samples;
+}
+
+std::vector<PositionSample> read_position_rows(Table& table, const Source& source, Remarks& remarks) {
+  std::vector<std::size_t> positions;
+  if (table.width() == 8) positions = {0, 1, 2, 3};
+  const auto columns =
+      detail::find_columns(table, source, std::span(kPoseFields).first(4), remarks, positions);
+  const Records records = detail::read_records(table, source, columns, remarks);
+  std::vector<PositionSample> samples;
+  for (Eigen::Index i = 0; i < records.size(); ++i)
+    samples.push_back({records.time(i), records.values.col(i)});
+  return samples;
+}
+
+}  // namespace
+
+std::vector<ImuSample> read_imu(const Source& source, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  const auto columns = detail::find_columns(*table, source, kImuFields, remarks);
+  const Records records = detail::read_records(*table, source, columns, remarks, 0.9);
+  const double gyro_unit = columns[1].to_si ? 1.0 : infer_gyro_unit(records, source, remarks);
+  const double accel_unit = columns[4].to_si ? 1.0 : infer_accel_unit(records, source, remarks);
+  if (columns[1].to_si.value_or(1.0) != 1.0)
+    remarks.notes.push_back(source.path + ": converted angular rates to rad/s");
+  if (columns[4].to_si.value_or(1.0) != 1.0)
+    remarks.notes.push_back(source.path + ": converted accelerations to m/s2");
+  std::vector<ImuSample> samples;
+  for (Eigen::Index i = 0; i < records.size(); ++i) {
+    const auto values = records.values.col(i);
+    samples.push_back({records.time(i), gyro_unit * values.head<3>(), accel_unit * values.tail<3>()});
+  }
+  return samples;
+}
+
+std::vector<PoseSample> read_poses(const Source& source, Remarks& remarks,
+                                   const std::optional<Source>& times) {
+  return read_pose_rows(*detail::open_table(source, remarks), source, times, remarks);
+}
+
+std::vector<PositionSample> read_positions(const Source& source, Remarks& remarks) {
+  return read_position_rows(*detail::open_table(source, remarks), source, remarks);
+}
+
+Track read_track(const Source& source, Remarks& remarks, const std::optional<Source>& times) {
+  const auto table = detail::open_table(source, remarks);
+  const auto has = [&](const Field& field) { return detail::has_column(*table, source, field); };
+  if (times || has(kPoseFields[4]) || has(kPoseFields[7]) || (!has(kPoseFields[1]) && table->width() > 4)) {
+    return {read_pose_rows(*table, source, times, remarks), true};
+  }
+  Track track{{}, false};
+  for (const PositionSample& sample : read_position_rows(*table, source, remarks)) {
+    track.samples.push_back({sample.time, {Eigen::Quaterniond::Identity(), sample.position}});
+  }
+  return track;
+}
+
+std::vector<Time> read_times(const Source& source, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  const auto columns = detail::find_columns(*table, source, {&kTimeField, 1}, remarks, kFirstColumn);
+  detail::Timeline timeline(*table, source, columns.front(), std::numeric_limits<double>::infinity());
+  while (table->next()) timeline.add();
+  return timeline.times(remarks);
+}
+
+std::vector<CornerFrame> read_corners(const Source& source, std::size_t target_size, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  if (table->width() != 1 + 2 * target_size) {
+    throw InputError(fmt::format("{}: has {} columns, but a time and u, v for the target's {} points make {}",
+                                 source.path, table->width(), target_size, 1 + 2 * target_size));
+  }
+  const Column time = detail::find_columns(*table, source, {&kTimeField, 1}, remarks, kFirstColumn).front();
+  const auto coordinate = [&](std::size_t i) { return table->number(i < time.index ? i : i + 1); };
+  detail::Timeline timeline(*table, source, time, 10.0);
+  std::vector<std::vector<Corner>> images;
+  std::vector<Corner> seen;
+  while (table->next()) {
+    timeline.add();
+    seen.clear();
+    for (std::size_t id = 0; id < target_size; ++id) {
+      const Eigen::Vector2d pixel(coordinate(2 * id), coordinate(2 * id + 1));
+      if (!pixel.hasNaN() && pixel.x() != -1.0 && pixel.y() != -1.0)
+        seen.push_back({static_cast<int>(id), pixel});
+    }
+    images.push_back(seen);
+  }
+  const std::vector<Time> times = timeline.times(remarks);
+  std::vector<CornerFrame> frames;
+  for (const std::size_t i : timeline.order(times, remarks))
+    frames.push_back({times[i], std::move(images[i])});
+  return frames;
+}
+
+std::vector<Eigen::Vector3d> read_target(const Source& source, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  const auto columns = detail::find_columns(*table, source, kTargetFields, remarks);
+  const auto value = [&](std::size_t field) { return detail::required_number(*table, columns[field]); };
+  std::map<double, Eigen::Vector3d> by_id;
+  while (table->next()) {
+    if (!by_id.emplace(value(0), Eigen::Vector3d{value(1), value(2), value(3)}).second) {
+      throw InputError(fmt::format("{}: repeats the id {}", table->place(table->row()), value(0)));
+    }
+  }
+  std::vector<Eigen::Vector3d> points;
+  double expected = by_id.begin()->first == 1.0 ? 1.0 : 0.0;
+  for (const auto& [id, point] : by_id) {
+    if (id != expected)
+      throw InputError(fmt::format("{}: has the id {} where {} should follow", source.path, id, expected));
+    points.push_back(point);
+    expected += 1.0;
+  }
+  return points;
+}
+
+}  // namespace gptraj

@@ -1,0 +1,194 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "gptraj/error.hpp"
+#include "io/lines.hpp"
+#include "io/table.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+constexpr std::string_view kSeparators = ";\t,| ";
+constexpr std::size_t kMaxLinesAboveData = 1000;
+constexpr double kLargestNumber = 1e100;  // Its square is still finite.
+
+using Cells = std::vector<std::string_view>;
+
+bool is_comment(std::string_view line) {
+  return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
+}
+
+bool is_empty_row(std::string_view line) {
+  return line.find_first_not_of(";\t,| \"\x1A") == std::string::npos;
+}
+
+std::size_t filled_width(const Cells& cells) {
+  std::size_t width = cells.size();
+  while (width > 0 && cells[width - 1].empty()) --width;
+  return width;
+}
+
+/// The separator that makes the most of `line` numbers, or nothing if the line is not a row of data.
+std::optional<char> detect_separator(std::string_view line) {
+  const auto is_value = [](std::string_view cell) { return parse_number(cell) || parse_stamp(cell); };
+  std::optional<char> best;
+  std::pair<double, std::ptrdiff_t> best_score;
+  Cells cells;
+  for (const char separator : kSeparators) {
+    split_cells(line, separator, cells);
+    std::erase(cells, std::string_view());
+    const std::ptrdiff_t values = std::count_if(cells.begin(), cells.end(), is_value);
+    if (values == 0 || (values < 3 && !is_value(cells.front()))) continue;
+    // A cell that still holds one of these shows that the line was split at its decimal commas.
+    const auto is_unsplit = [&](std::string_view cell) { return cell.find_first_of(";\t") != cell.npos; };
+    if (best && std::any_of(cells.begin(), cells.end(), is_unsplit)) continue;
+    const std::pair score(static_cast<double>(values) / static_cast<double>(cells.size()), values);
+    if (score.first > (separator == ' ' ? 0.5 : 0.0) && score > best_score) {
+      best = separator;
+      best_score = score;
+    }
+  }
+  return best;
+}
+
+/// A delimited text file.
+class TextTable final : public Table {
+ public:
+  TextTable(const std::string& path, Remarks& remarks) : path_(path), lines_(path) {
+    std::vector<std::string> above;
+    const std::string_view first = find_first_row(above);
+    split_cells(first, separator_, cells_);
+    const bool header_is_plain = find_header(above);
+    if (header_.empty() && separator_ == ',' && cells_.size() == 2 && parse_number(first)) {
+      // No table has two columns, so this is one column with a decimal comma.
+      separator_ = ';';
+      cells_ = {trim(first)};
+      find_header(above);
+    }
+    width_ = header_.empty() ? filled_width(cells_) : header_.size();
+    const auto titles =
+        std::count_if(above.begin(), above.end(), [](const std::string& line) { return !is_comment(line); });
+    if (const auto skipped = titles - (header_is_plain ? 1 : 0); skipped > 0) {
+      remarks.notes.push_back(fmt::format("{}: skipped {} line(s) of text above the table", path_, skipped));
+    }
+  }
+
+  [[nodiscard]] const std::vector<std::string>& header() const override { return header_; }
+  [[nodiscard]] std::size_t width() const override { return width_; }
+  [[nodiscard]] std::size_t row() const override { return lines_.number(); }
+  [[nodiscard]] std::string place(std::size_t row) const override {
+    return fmt::format("{}, line {}", path_, row);
+  }
+
+  bool next() override {
+    if (std::exchange(before_first_, false)) return true;
+    while (const auto line = lines_.next()) {
+      if (is_empty_row(*line) || is_comment(trim(*line))) continue;
+      split_cells(*line, separator_, cells_);
+      if (std::equal(header_.begin(), header_.end(), cells_.begin(), cells_.end())) continue;
+      if (cells_.size() < width_ || filled_width(cells_) > width_) {
+        throw InputError(fmt::format("{}: has {} columns where the table has {}", place(row()),
+                                     filled_width(cells_), width_));
+      }
+      return true;
+    }
+    return false;
+  }
+
+  double number(std::size_t column) override {
+    const std::string_view cell = cells_[column];
+    const auto value = parse_number(cell);
+    if (!value) {
+      if (cell.empty() || cell == "NA" || cell == "N/A" || cell == "#N/A" || cell == "null") {
+        return std::numeric_limits<double>::quiet_NaN();
+      }
+      refuse(column, "is not a number");
+    }
+    if (std::abs(*value) > kLargestNumber) refuse(column, "is too large");
+    check_decimal_mark(column);
+    return *value;
+  }
+
+  Stamp stamp(std::size_t column) override {
+    const auto value = parse_stamp(cells_[column]);
+    if (!value) refuse(column, "is not a time: write a number, or a date like 2024-01-31 12:00:00.25");
+    return *value;
+  }
+
+  std::string_view text(std::size_t column) override { return cells_[column]; }
+
+ private:
+  std::string_view find_first_row(std::vector<std::string>& above) {
+    while (const auto line = lines_.next()) {
+      if (is_empty_row(*line)) continue;
+      if (const auto separator = is_comment(trim(*line)) ? std::nullopt : detect_separator(*line)) {
+        separator_ = *separator;
+        return *line;
+      }
+      if (above.size() == kMaxLinesAboveData) {
+        throw InputError(fmt::format("{}: has no row of numbers in its first {} lines", path_, above.size()));
+      }
+      above.emplace_back(trim(*line).size() < line->size() && is_comment(trim(*line)) ? trim(*line) : *line);
+    }
+    throw InputError(path_ + (above.empty() ? ": is empty" : ": has no rows of numbers"));
+  }
+
+  /// The header is the nearest line above the data that has a name for each column.
+  /// True if there is one and it is not a comment.
+  bool find_header(const std::vector<std::string>& above) {
+    Cells names;
+    for (auto line = above.rbegin(); line != above.rend(); ++line) {
+      const std::string_view text =
+          std::string_view(*line).substr(std::min(line->find_first_not_of("#%/"), line->size()));
+      for (const char separator : separator_ + std::string(is_comment(*line) ? kSeparators : "")) {
+        split_cells(text, separator, names);
+        names.resize(filled_width(names));
+        if (names.size() < filled_width(cells_) || names.size() > cells_.size()) continue;
+        header_.assign(names.begin(), names.end());
+        return !is_comment(*line);
+      }
+    }
+    return false;
+  }
+
+  /// Beside 1.5, the cell 1,234 may as well be a thousand as a fraction.
+  void check_decimal_mark(std::size_t column) {
+    if (separator_ == ',') return;
+    for (const char mark : cells_[column]) {
+      if (mark != '.' && mark != ',') continue;
+      if (decimal_mark_ != 0 && mark != decimal_mark_) {
+        refuse(column,
+               "mixes decimal points with decimal commas or thousands separators: use one decimal mark");
+      }
+      decimal_mark_ = mark;
+      return;
+    }
+  }
+
+  [[noreturn]] void refuse(std::size_t column, std::string_view cause) const {
+    const std::string name = header_.empty() ? std::to_string(column + 1) : excerpt(header_[column]);
+    throw InputError(
+        fmt::format("{}, column {}: '{}' {}", place(row()), name, excerpt(cells_[column]), cause));
+  }
+
+  std::string path_;
+  LineReader lines_;
+  char separator_ = ',';
+  char decimal_mark_ = 0;
+  std::vector<std::string> header_;
+  std::size_t width_ = 0;
+  Cells cells_;
+  bool before_first_ = true;
+};
+
+}  // namespace
+
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks) {
+  return std::make_unique<TextTable>(source.path, remarks);
+}
+
+}  // namespace gptraj::detail
