@@ -123,6 +123,14 @@ std::optional<double> parse_plain_number(std::string_view text) {
   return value;
 }
 
+void split_plainly(std::string_view line, char separator, std::vector<std::string_view>& cells) {
+  for (std::size_t start = 0; start <= line.size();) {
+    const std::size_t end = std::min(line.find(separator, start), line.size());
+    cells.emplace_back(line.data() + start, end - start);
+    start = end + 1;
+  }
+}
+
 }  // namespace
 
 std::string_view trim(std::string_view text) {
@@ -145,6 +153,10 @@ std::string excerpt(std::string_view text) {
 
 void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells) {
   cells.clear();
+  // Most lines hold no blank, quote or non-ASCII byte, and need no second look at each cell.
+  unsigned char unusual = separator == ' ' ? 1 : 0;
+  for (const char c : line) unusual |= static_cast<signed char>(c) <= '"' ? 1 : 0;
+  if (unusual == 0) return split_plainly(line, separator, cells);
   if (separator == ' ') line = trim(line);
   for (std::size_t start = 0; start <= line.size();) {
     while (start < line.size() && (line[start] == ' ' || (separator == ' ' && line[start] == '\t'))) ++start;
