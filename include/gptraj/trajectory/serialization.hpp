@@ -1,0 +1,183 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "gptraj/trajectory/detail/bytes.hpp"
+#include "gptraj/trajectory/trajectory.hpp"
+
+// The .gptraj format, which docs/file-format.md specifies.
+
+namespace gptraj {
+
+/// The first bytes of every .gptraj file.
+inline constexpr std::string_view kTrajectoryMagic = "\x89GPTRAJ\n";
+/// The format version that encode writes, and the newest that decode_trajectory reads.
+inline constexpr std::uint32_t kTrajectoryFormatVersion = 1;
+
+}  // namespace gptraj
+
+namespace gptraj::detail {
+
+inline constexpr std::size_t kFileHeaderBytes = 20;
+inline constexpr std::size_t kSectionHeaderBytes = 12;
+inline constexpr std::size_t kChecksumBytes = 4;
+inline constexpr std::size_t kModelBytes = 8 + 18 * sizeof(double);
+inline constexpr std::size_t kKnotBytes = 8 + 19 * sizeof(double);
+inline constexpr std::size_t kCovarianceBlockBytes = kStateMatrixSize * sizeof(double);
+
+/// Visits a state's parts in the order of the file.
+template <class AnyState, class Visit>
+void for_each_stored_part(AnyState& state, const Visit& visit) {
+  visit(state.rotation.coeffs());
+  for (auto* part : {&state.angular_velocity, &state.angular_acceleration, &state.position, &state.velocity,
+                     &state.acceleration}) {
+    visit(*part);
+  }
+}
+
+/// The sections of a file whose header and checksum are sound.
+inline std::string_view verified_sections(std::string_view bytes) {
+  if (bytes.empty()) throw InputError("the trajectory file is empty");
+  if (!kTrajectoryMagic.starts_with(bytes.substr(0, kTrajectoryMagic.size()))) {
+    throw InputError("not a .gptraj file: it does not begin with the format's signature");
+  }
+  if (bytes.size() < kFileHeaderBytes + kChecksumBytes) {
+    throw InputError("the trajectory file is cut off after " + std::to_string(bytes.size()) + " bytes");
+  }
+  ByteReader reader(bytes.substr(kTrajectoryMagic.size()));
+  const std::uint64_t version = reader.integer(4);
+  if (version > kTrajectoryFormatVersion) {
+    throw InputError("the trajectory file has format version " + std::to_string(version) +
+                     ", newer than the " + std::to_string(kTrajectoryFormatVersion) +
+                     " that this gptraj reads: upgrade gptraj");
+  }
+  const std::uint64_t size = reader.integer(8);
+  if (size != bytes.size()) {
+    throw InputError(std::string("the trajectory file is ") + (size > bytes.size() ? "cut off" : "damaged") +
+                     ": it has " + std::to_string(bytes.size()) + " bytes, and its header says " +
+                     std::to_string(size));
+  }
+  const std::string_view sections = reader.take(reader.remaining() - kChecksumBytes);
+  if (reader.integer(kChecksumBytes) != crc32(bytes.substr(0, bytes.size() - kChecksumBytes))) {
+    throw InputError("the trajectory file is damaged: its checksum does not match");
+  }
+  if (version == 0) throw InputError("the trajectory file is damaged: there is no format version 0");
+  return sections;
+}
+
+inline MotionModel decode_model(ByteReader reader) {
+  if (reader.remaining() != kModelBytes) throw InputError("the motion model has the wrong size");
+  const std::uint64_t representation = reader.integer(4);
+  const std::uint64_t kinematics = reader.integer(4);
+  if (representation > 1 || kinematics > 1) throw InputError("the motion model is of an unknown kind");
+  MotionModel model;
+  model.representation = representation == 1 ? Representation::kSE3 : Representation::kSO3xR3;
+  model.kinematics = kinematics == 1 ? Kinematics::kApproximate : Kinematics::kExact;
+  reader.fill(model.rotation_jerk_psd);
+  reader.fill(model.translation_jerk_psd);
+  return model;
+}
+
+inline void decode_knots(ByteReader reader, Trajectory& trajectory) {
+  if (reader.remaining() % kKnotBytes != 0) throw InputError("the last knot is incomplete");
+  while (reader.remaining() > 0) {
+    const Time time(static_cast<std::int64_t>(reader.integer(8)));
+    State state;
+    for_each_stored_part(state, [&](auto& part) { reader.fill(part); });
+    trajectory.append(time, state);
+  }
+}
+
+inline KnotCovariance decode_covariance(ByteReader reader, std::size_t knots) {
+  if (knots == 0 || reader.remaining() != (2 * knots - 1) * kCovarianceBlockBytes) {
+    throw InputError("the covariance does not match the number of knots");
+  }
+  KnotCovariance covariance;
+  covariance.knots.resize(knots);
+  covariance.cross.resize(knots - 1);
+  for (StateMatrix& matrix : covariance.knots) reader.fill(matrix);
+  for (StateMatrix& matrix : covariance.cross) reader.fill(matrix);
+  return covariance;
+}
+
+inline Trajectory decode_sections(ByteReader reader) {
+  std::optional<ByteReader> model;
+  std::optional<ByteReader> knots;
+  std::optional<ByteReader> covariance;
+  while (reader.remaining() > 0) {
+    const std::string_view tag = reader.take(4);
+    const ByteReader content(reader.take(reader.integer(8)));
+    auto* known = tag == "MODL" ? &model : tag == "KNOT" ? &knots : tag == "COVA" ? &covariance : nullptr;
+    if (known == nullptr) continue;
+    if (known->has_value()) throw InputError("it has two " + std::string(tag) + " sections");
+    *known = content;
+  }
+  if (!model || !knots) throw InputError("it lacks the motion model or the knots");
+  Trajectory trajectory(decode_model(*model));
+  decode_knots(*knots, trajectory);
+  if (covariance) trajectory.set_covariance(decode_covariance(*covariance, trajectory.size()));
+  return trajectory;
+}
+
+}  // namespace gptraj::detail
+
+namespace gptraj {
+
+/// The bytes of a .gptraj file, from which decode_trajectory restores every bit.
+inline std::string encode(const Trajectory& trajectory) {
+  const KnotCovariance& covariance = trajectory.covariance();
+  const std::size_t knot_bytes = trajectory.size() * detail::kKnotBytes;
+  const std::size_t covariance_bytes =
+      (covariance.knots.size() + covariance.cross.size()) * detail::kCovarianceBlockBytes;
+  const std::size_t size = detail::kFileHeaderBytes +
+                           (trajectory.has_covariance() ? 3 : 2) * detail::kSectionHeaderBytes +
+                           detail::kModelBytes + knot_bytes + covariance_bytes + detail::kChecksumBytes;
+  std::string bytes(kTrajectoryMagic);
+  bytes.reserve(size);
+  detail::put_integer(bytes, kTrajectoryFormatVersion, 4);
+  detail::put_integer(bytes, size, 8);
+  const auto put = [&](const auto& matrix) { detail::put_matrix(bytes, matrix); };
+  const auto begin_section = [&](std::string_view tag, std::size_t length) {
+    bytes += tag;
+    detail::put_integer(bytes, length, 8);
+  };
+
+  const MotionModel& model = trajectory.model();
+  begin_section("MODL", detail::kModelBytes);
+  detail::put_integer(bytes, model.representation == Representation::kSE3 ? 1 : 0, 4);
+  detail::put_integer(bytes, model.kinematics == Kinematics::kApproximate ? 1 : 0, 4);
+  put(model.rotation_jerk_psd);
+  put(model.translation_jerk_psd);
+
+  begin_section("KNOT", knot_bytes);
+  for (std::size_t i = 0; i < trajectory.size(); ++i) {
+    detail::put_integer(bytes, static_cast<std::uint64_t>(trajectory.times()[i].count()), 8);
+    detail::for_each_stored_part(trajectory.knots()[i], put);
+  }
+
+  if (trajectory.has_covariance()) {
+    begin_section("COVA", covariance_bytes);
+    for (const StateMatrix& matrix : covariance.knots) put(matrix);
+    for (const StateMatrix& matrix : covariance.cross) put(matrix);
+  }
+  detail::put_integer(bytes, detail::crc32(bytes), detail::kChecksumBytes);
+  return bytes;
+}
+
+/// Throws InputError if the bytes are no .gptraj file, or one that is newer, cut off or damaged.
+/// The memory it takes is in proportion to the bytes given, whatever they claim.
+inline Trajectory decode_trajectory(std::string_view bytes) {
+  const std::string_view sections = detail::verified_sections(bytes);
+  try {
+    return detail::decode_sections(detail::ByteReader(sections));
+  } catch (const InputError& error) {
+    throw InputError(std::string("the trajectory file is damaged: ") + error.what());
+  }
+}
+
+}  // namespace gptraj
