@@ -120,6 +120,7 @@ void to_global(Representation representation, Kinematics kinematics, const State
 /// Converts small changes of one state between SE(3)'s coordinates and StateVector's.
 class BodyFrame {
  public:
+  BodyFrame() = default;
   explicit BodyFrame(const State& state)
       : rotation_(matrix(small(state.rotation))),
         spin_(small(state.angular_velocity)),
@@ -134,8 +135,10 @@ class BodyFrame {
     return {turn, rotation_ * Mat3{move[0], move[1] - cross(velocity_, turn[0]), acceleration}};
   }
 
-  /// A gradient by StateVector's coordinates, as one by SE(3)'s.
+  /// A gradient by StateVector's coordinates up to derivative Order, as one by SE(3)'s.
+  template <int Order>
   [[nodiscard]] Local gradient_to_body(const Local& gradient) const {
+    if constexpr (Order == 0) return {gradient.rotation, {gradient.translation[0] * rotation_}};
     const Mat3 move = transpose(rotation_) * gradient.translation;
     const Mat3& turn = gradient.rotation;
     return {{turn[0] + cross(velocity_, move[1]) + cross(acceleration_, move[2]),

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "gptraj/sensors/detail/manifold.hpp"
+#include "gptraj/time.hpp"
+#include "gptraj/trajectory/state.hpp"
+
+// What passes between the compiled solver and the sensors, which are templates.
+
+namespace gptraj::detail {
+
+inline constexpr int kMaxNoiseGroups = 4;
+inline constexpr int kMaxModelParameters = 16;
+
+/// A model's declarations, as values.
+struct ModelShape {
+  int residuals = 0;
+  int states = 1;
+  unsigned parts = 0;
+  int columns = 0;
+  std::vector<int> group_of_residual;
+  std::vector<Shape> parameters;
+};
+
+/// Measurements that share their time and their parameters.
+struct Run {
+  Time time;
+  std::uint32_t first;
+  std::uint32_t count;
+};
+
+/// Sums over a sensor's measurements.
+struct Tally {
+  std::size_t measurements = 0;
+  std::size_t outliers = 0;
+  double cost = 0.0;
+  std::array<double, kMaxNoiseGroups> squares{};           ///< Of the residuals, in σ².
+  std::array<double, kMaxNoiseGroups> weighted_squares{};  ///< The same, under the loss's weights.
+
+  Tally& operator+=(const Tally& other) {
+    measurements += other.measurements;
+    outliers += other.outliers;
+    cost += other.cost;
+    for (int group = 0; group < kMaxNoiseGroups; ++group) {
+      squares[group] += other.squares[group];
+      weighted_squares[group] += other.weighted_squares[group];
+    }
+    return *this;
+  }
+};
+
+/// A request to evaluate some measurements of one run.
+struct Evaluation {
+  std::uint32_t first = 0;
+  std::uint32_t count = 0;
+  const State* states = nullptr;
+  std::array<const double*, kMaxModelParameters> parameters{};
+  std::array<double, kMaxNoiseGroups> inverse_sigma{};
+  unsigned wanted = 0;  ///< A bit for each parameter that is free.
+  /// Receives a weighted row for each residual, or is null where only the tally is wanted.
+  double* rows = nullptr;
+  int stride = 0;
+  int residual_column = 0;  ///< Follows the last column of the derivative that is wanted.
+  Tally* tally = nullptr;
+};
+
+}  // namespace gptraj::detail

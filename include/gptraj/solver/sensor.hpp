@@ -1,0 +1,160 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "gptraj/sensors/detail/differentiate.hpp"
+#include "gptraj/solver/detail/evaluation.hpp"
+#include "gptraj/solver/loss.hpp"
+#include "gptraj/solver/parameter.hpp"
+
+namespace gptraj {
+
+namespace detail {
+struct SensorAccess;
+}
+
+/// What all the measurements of one sensor share.
+struct SensorOptions {
+  std::string name = "sensor";  ///< For messages.
+  /// The noise of each of the model's noise groups, in the residual's units. A single value serves them all.
+  std::vector<double> sigma = {1.0};
+  Loss loss;
+  /// Seconds that are added to the sensor's stamps to give the trajectory's time.
+  std::optional<Parameter<double>> time_offset;
+  /// The trajectory that carries the sensor. A model that couples two trajectories names both.
+  std::vector<TrajectoryId> trajectories = {TrajectoryId{}};
+};
+
+/// The part of a Sensor that does not depend on its model.
+class SensorBase {
+ public:
+  /// A measurement counts as an outlier where the root mean square of its residuals exceeds this many σ.
+  static constexpr double kOutlierSigmas = 5.0;
+
+  SensorBase(const SensorBase&) = delete;
+  SensorBase& operator=(const SensorBase&) = delete;
+  virtual ~SensorBase() = default;
+
+  /// Its `sigma` has one entry for each noise group.
+  [[nodiscard]] const SensorOptions& options() const { return options_; }
+  void set_sigma(std::vector<double> sigma);
+  void set_loss(const Loss& loss);
+  /// The number of measurements.
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+ protected:
+  SensorBase(SensorOptions options, detail::ModelShape shape);
+
+  /// Files the next measurement under its time and parameters.
+  void record(Time time, std::span<const int> parameters);
+  virtual void evaluate(const detail::Evaluation& request) const = 0;
+
+ private:
+  friend struct detail::SensorAccess;
+
+  SensorOptions options_;
+  detail::ModelShape shape_;
+  std::vector<detail::Run> runs_;
+  std::vector<int> run_parameters_;           ///< One for each run and each parameter of the model.
+  std::vector<std::vector<int>> parameters_;  ///< For each parameter of the model, all that stand in for it.
+  std::size_t size_ = 0;
+  bool sorted_ = true;
+};
+
+/// A stream of measurements with one model, noise and clock. Problem::add_sensor makes one.
+template <class Model, class Parameters = typename detail::ParametersOf<Model>::Type>
+class Sensor;
+
+template <class Model, class... Values>
+class Sensor<Model, std::tuple<Values...>> final : public SensorBase {
+  using Traits = detail::ModelTraits<Model>;
+
+ public:
+  explicit Sensor(SensorOptions options)
+      : SensorBase(std::move(options), {Model::kResiduals,
+                                        Traits::kStates,
+                                        Traits::kParts,
+                                        Jacobian<Model>::kColumns,
+                                        {kGroupOf.begin(), kGroupOf.end()},
+                                        {Traits::kShapes.begin(), Traits::kShapes.end()}}) {}
+
+  /// Adds a measurement, in any order of time. Those that follow each other with the same time and
+  /// parameters, like the corners of an image, share most of their work.
+  void add(Time time, const Model& measurement, Parameter<Values>... parameters) {
+    record(time, std::array<int, sizeof...(Values)>{parameters.index...});
+    measurements_.push_back(measurement);
+  }
+
+  /// Makes room for this many measurements in all.
+  void reserve(std::size_t count) { measurements_.reserve(count); }
+
+ private:
+  static constexpr int kGroups = Traits::kNoiseGroups.size();
+  static_assert(kGroups <= detail::kMaxNoiseGroups && Traits::kParameters <= detail::kMaxModelParameters);
+  static constexpr std::array<int, Model::kResiduals> kGroupOf = [] {
+    std::array<int, Model::kResiduals> groups{};
+    std::size_t row = 0;
+    for (int group = 0; group < kGroups; ++group) {
+      for (int i = 0; i < Traits::kNoiseGroups[group]; ++i) groups.at(row++) = group;
+    }
+    return row == groups.size() ? groups : throw InputError("kNoiseGroups must sum to kResiduals");
+  }();
+
+  [[gnu::flatten]] void evaluate(const detail::Evaluation& request) const override {
+    const auto parameters = [&]<std::size_t... I>(std::index_sequence<I...>) {
+      return std::tuple<Values...>{detail::Manifold<Values>::read(request.parameters[I])...};
+    }
+    (std::index_sequence_for<Values...>{});
+
+    double* row = request.rows;
+    for (const Model& measurement : std::span(measurements_).subspan(request.first, request.count)) {
+      if (row == nullptr) {
+        weigh(detail::residual_of(measurement, request.states, parameters), request);
+        continue;
+      }
+      Jacobian<Model> jacobian(request.wanted);
+      const auto residual = detail::linearize(measurement, request.states, parameters, jacobian);
+      const double weight = weigh(residual, request);
+      const double root = weight == 1.0 ? 1.0 : std::sqrt(weight);
+      for (int r = 0; r < Model::kResiduals; ++r, row += request.stride) {
+        const double scale = root * request.inverse_sigma[kGroupOf[r]];
+        for (int column = 0; column < Jacobian<Model>::kColumns; ++column)
+          row[column] = scale * jacobian.matrix(r, column);
+        row[request.residual_column] = scale * residual[r];
+      }
+    }
+  }
+
+  /// Tallies one measurement and returns its weight under the loss.
+  double weigh(const typename Traits::Residual& residual, const detail::Evaluation& request) const {
+    std::array<double, kGroups> squares{};
+    double total = 0.0;
+    for (int r = 0; r < Model::kResiduals; ++r) {
+      const double whitened = residual[r] * request.inverse_sigma[kGroupOf[r]];
+      squares[kGroupOf[r]] += whitened * whitened;
+      total += whitened * whitened;
+    }
+    const Loss::Value loss = options().loss(total, Model::kResiduals);
+    detail::Tally& tally = *request.tally;
+    ++tally.measurements;
+    tally.outliers += total > kOutlierSigmas * kOutlierSigmas * Model::kResiduals ? 1 : 0;
+    tally.cost += 0.5 * loss.cost;
+    for (int group = 0; group < kGroups; ++group) {
+      tally.squares[group] += squares[group];
+      tally.weighted_squares[group] += loss.weight * squares[group];
+    }
+    return loss.weight;
+  }
+
+  std::vector<Model> measurements_;
+};
+
+}  // namespace gptraj

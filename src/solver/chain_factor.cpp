@@ -1,0 +1,155 @@
+#include "solver/chain_factor.hpp"
+
+#include <cmath>
+
+namespace gptraj::detail {
+namespace {
+
+/// Information below this fraction of what went into a variable is rounding noise.
+constexpr double kRoundingLevel = 1e-13;
+/// A prior with a σ of 10⁴ around the current estimate keeps undetermined directions finite and at rest.
+constexpr double kLeastInformation = 1e-8;
+
+/// Solves a factor's columns for the first entries of `x`, given the rest.
+void back_substitute(ConstView factor, double* x) {
+  for (int j = factor.columns - 1; j >= 0; --j) {
+    // Two sums halve the latency.
+    double even = 0.0;
+    double odd = 0.0;
+    int i = factor.rows - 1;
+    for (; i > j + 1; i -= 2) {
+      even += factor(i, j) * x[i];
+      odd += factor(i - 1, j) * x[i - 1];
+    }
+    x[j] = -(even + odd + (i > j ? factor(i, j) * x[i] : 0.0)) / factor(j, j);
+  }
+}
+
+void renormalize(double* quaternion) {
+  const Vec3 vector = load(quaternion);
+  const double scale = 1.0 / std::sqrt(dot(vector, vector) + quaternion[3] * quaternion[3]);
+  for (int i = 0; i < 4; ++i) quaternion[i] *= scale;
+}
+
+State moved(Representation representation, const State& knot, const double* change) {
+  State result;
+  displace<2>(representation, knot, own_coordinates(representation, knot) + load_local(change), result);
+  renormalize(result.rotation.coeffs().data());
+  return result;
+}
+
+}  // namespace
+
+ChainFactor::ChainFactor(const Layout& layout)
+    : layout_(layout),
+      factor_(layout.stages() * layout.width * layout.chain),
+      future_(layout.width - layout.chain, layout.width - layout.chain),
+      product_(layout.chain, 2 * layout.chain),
+      transposed_(2 * layout.chain, layout.chain),
+      floor_(layout.width),
+      constant_scale_(layout.constants) {}
+
+Totals ChainFactor::factorize(StagePass& pass, const Point& point, double damping) {
+  promised_ = 0.0;
+  log_determinant_ = 0.0;
+  std::fill(constant_scale_.begin(), constant_scale_.end(), 0.0);
+  Totals totals = pass.run(point, StagePass::Want::kSystem, damping, StagePass::Direction::kBackward,
+                           [this](std::size_t stage, StageWork& work) { fold(stage, work); });
+  factorize_head();
+  return totals;
+}
+
+void ChainFactor::fold(std::size_t stage, StageWork& work) {
+  const int n = layout_.chain;
+  const int border = layout_.constants + 1;
+  const View system = work.systems.front();
+  for (int i = 0; i < layout_.constants; ++i) constant_scale_[i] += system(2 * n + i, 2 * n + i);
+  if (stage + 1 < layout_.stages()) {
+    const View on_knot = future_.block(0, 0, n, n);
+    symmetrize(on_knot);
+    multiply_add(product_, 1.0, on_knot, work.transition, kOverwrite);
+    copy_transposed(work.transition, transposed_);
+    multiply_add(system.block(0, 0, 2 * n, 2 * n), 1.0, transposed_, product_, kLowerOnly);
+    multiply_add(system.block(2 * n, 0, border, 2 * n), 1.0, future_.block(n, 0, border, n), work.transition);
+    add_lower(future_.from(n), system.from(2 * n));
+  }
+  for (int i = 0; i < n; ++i) floor_[i] = kRoundingLevel * std::abs(system(i, i));
+  eliminate(system, n, floor_.data());
+  std::copy_n(system.data, layout_.width * n, factor_.data() + stage * layout_.width * n);
+  copy(system.from(n), future_);
+  account(columns(stage));
+}
+
+void ChainFactor::factorize_head() {
+  const int size = future_.rows - 1;
+  for (int i = 0; i < size; ++i) {
+    const double scale = i < layout_.chain ? std::abs(future_(i, i)) : constant_scale_[i - layout_.chain];
+    floor_[i] = 0.5 * (kRoundingLevel * scale + kLeastInformation);
+    future_(i, i) += 2.0 * floor_[i];
+  }
+  eliminate(future_, size, floor_.data());
+  account(head());
+}
+
+void ChainFactor::account(ConstView factor) {
+  double product = 1.0;
+  for (int j = 0; j < factor.columns; ++j) {
+    promised_ += 0.5 * factor(factor.rows - 1, j) * factor(factor.rows - 1, j);
+    product *= factor(j, j);
+    // Three pivots cannot overflow, and share a logarithm.
+    if (j % 3 == 2 || j + 1 == factor.columns)
+      log_determinant_ += 2.0 * std::log(std::exchange(product, 1.0));
+  }
+}
+
+void ChainFactor::step(const Point& point, double length, StepKind kind, Point& result) const {
+  const int n = layout_.chain;
+  const int count = layout_.trajectories;
+  std::vector<double> change(layout_.width);
+  double* const e = change.data();
+  double* const y = e + n;
+  change.back() = length;
+  back_substitute(head(), y);
+
+  result = point;
+  for (std::size_t p = 0; p < layout_.parameters.size(); ++p) {
+    const ParameterLayout& place = layout_.parameters[p];
+    if (place.column < 0 || place.drift >= 0) continue;
+    const Shape shape = layout_.problem.parameters[p].shape;
+    shape.add(&result.values[place.value], &change[place.column]);
+    if (shape.rotates) renormalize(&result.values[place.value]);
+  }
+  for (std::size_t stage = 0;; ++stage) {
+    State* const knots = &result.knots[stage * count];
+    for (std::ptrdiff_t t = 0; t < count && (stage == 0 || kind == StepKind::kDirect); ++t) {
+      knots[t] = moved(layout_.model(static_cast<int>(t)).representation, knots[t], y + 18 * t);
+    }
+    for (int i = 0; i < layout_.drifts; ++i) result.drift[stage * layout_.drifts + i] += y[18 * count + i];
+    if (stage + 1 == layout_.stages()) return;
+
+    back_substitute(columns(stage), e);
+    for (int i = 18 * count; i < n; ++i) y[i] += e[i];
+    for (int t = 0, first = 0; t < count; ++t, first += 18) {
+      const Segment before = layout_.segment(point, stage, t);
+      if (kind == StepKind::kDirect) {
+        const SegmentJacobian jacobian = propagation_jacobian(before, before.duration, before.end());
+        std::array<double, 36> inputs{};
+        std::copy_n(y + first, 18, inputs.begin());
+        std::copy_n(e + first, 18, inputs.begin() + 18);
+        multiply_add({y + first, 18, 1, 18}, 1.0, {jacobian.data(), 18, 36, 18}, {inputs.data(), 36, 1, 36},
+                     kOverwrite);
+        continue;
+      }
+      const Segment after(layout_.model(t), knots[t]);
+      State& next = knots[count + t];
+      next = after.state(after.start * free_weights(before.duration) + before.innovation +
+                         load_local(e + first));
+      renormalize(next.rotation.coeffs().data());
+      const State& old = layout_.knot(point, stage + 1, t);
+      store(displacement(before.representation, old, next) - own_coordinates(before.representation, old),
+            y + first);
+    }
+  }
+}
+
+}  // namespace gptraj::detail

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <vector>
+
+#include "solver/stage_pass.hpp"
+
+// The Cholesky factor of the whole chain, by a Riccati recursion from the last knot to the first. Each
+// stage eliminates its innovation, not a knot. The motion prior's 720/Δt⁵ then stays on the diagonal of
+// the block that is eliminated, and never cancels against itself as it does between neighbouring knots.
+
+namespace gptraj::detail {
+
+/// How a step reaches the knots. The two agree to first order.
+enum class StepKind {
+  kDirect,   ///< Each knot moves by its linear prediction.
+  kRollout,  ///< Each knot follows from the one before and its new innovation, so a stiff prior stays met.
+};
+
+class ChainFactor {
+ public:
+  explicit ChainFactor(const Layout& layout);
+
+  /// Linearises at `point` and factorises.
+  Totals factorize(StagePass& pass, const Point& point, double damping);
+
+  /// By how much the linear model expects a full step to lower the cost.
+  [[nodiscard]] double promised() const { return promised_; }
+  /// Of the normal equations.
+  [[nodiscard]] double log_determinant() const { return log_determinant_; }
+
+  /// Writes where a step of relative `length` from `point` leads.
+  void step(const Point& point, double length, StepKind kind, Point& result) const;
+
+  /// The factor's columns for a stage's e, with a row for each of the stage's variables.
+  [[nodiscard]] ConstView columns(std::size_t stage) const {
+    return {factor_.data() + stage * layout_.width * layout_.chain, layout_.width, layout_.chain,
+            layout_.width};
+  }
+  /// The factor for the first knot's y and for c, with the residual's row below.
+  [[nodiscard]] ConstView head() const { return future_.block(0, 0, future_.rows, future_.rows - 1); }
+
+ private:
+  void fold(std::size_t stage, StageWork& work);
+  void factorize_head();
+  void account(ConstView factor);
+
+  const Layout& layout_;
+  std::vector<double> factor_;
+  Dense future_;  ///< What the later stages say about y, c and 1; in the end, the head's factor.
+  Dense product_;
+  Dense transposed_;
+  std::vector<double> floor_;
+  std::vector<double> constant_scale_;
+  double promised_ = 0.0;
+  double log_determinant_ = 0.0;
+};
+
+}  // namespace gptraj::detail

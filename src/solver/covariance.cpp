@@ -1,0 +1,117 @@
+#include "solver/covariance.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+void set_identity(View matrix) {
+  for (int j = 0; j < matrix.columns; ++j) {
+    for (int i = 0; i < matrix.rows; ++i) matrix(i, j) = i == j ? 1.0 : 0.0;
+  }
+}
+
+/// A block of covariance between two states, from their group's coordinates into StateVector's.
+StateMatrix world_covariance(ConstView block, Representation representation, const State& rows,
+                             const State& columns) {
+  StateMatrix result;
+  const View view{result.data(), 18, 18, 18};
+  if (representation != Representation::kSE3) {
+    copy(block, view);
+    return result;
+  }
+  StateMatrix flipped;
+  copy_transposed(block, {flipped.data(), 18, 18, 18});
+  BodyFrame(columns).changes_to_world(flipped.data(), 18);
+  copy_transposed({flipped.data(), 18, 18, 18}, view);
+  BodyFrame(rows).changes_to_world(result.data(), 18);
+  return result;
+}
+
+}  // namespace
+
+CovarianceWalk::CovarianceWalk(const Layout& layout, const ChainFactor& factor)
+    : layout_(layout),
+      factor_(factor),
+      joint_(layout.width - 1, layout.width - 1),
+      gain_(layout.width - 1, layout.chain),
+      gain_transposed_(layout.chain, layout.width - 1),
+      onward_(layout.width - 1, layout.chain),
+      next_(layout.chain, layout.chain) {
+  const int size = layout.chain + layout.constants;
+  const Dense inverse(size, size);
+  const Dense transposed(size, size);
+  set_identity(inverse);
+  divide_by_lower(inverse, factor.head());
+  copy_transposed(inverse, transposed);
+  multiply_add(joint_.from(layout.chain), 1.0, transposed, inverse, kLowerOnly);
+}
+
+ConstView CovarianceWalk::advance(std::size_t stage, ConstView transition) {
+  const int n = layout_.chain;
+  const int given = n + layout_.constants;
+  const View known = joint_.from(n);
+  if (stage > 0) {
+    copy(next_, known);
+    copy(onward_.block(2 * n, 0, layout_.constants, n), known.block(n, 0, layout_.constants, n));
+  }
+  symmetrize(known);
+
+  // With the stage's factor [L; G], e = L⁻ᵀ (unit noise − Gᵀ [y; c]).
+  const ConstView factor = factor_.columns(stage);
+  set_identity(gain_.block(0, 0, n, n));
+  copy(factor.block(n, 0, given, n), gain_.block(n, 0, given, n));
+  divide_by_lower(gain_, factor);
+  copy_transposed(gain_, gain_transposed_);
+  const View with_innovation = joint_.block(n, 0, given, n);
+  const View of_innovation = joint_.block(0, 0, n, n);
+  multiply_add(with_innovation, -1.0, known, gain_.block(n, 0, given, n), kOverwrite);
+  multiply_add(of_innovation, 1.0, gain_transposed_.block(0, 0, n, n), gain_, kOverwrite | kLowerOnly);
+  multiply_add(of_innovation, -1.0, gain_transposed_.block(0, n, n, given), with_innovation, kLowerOnly);
+  symmetrize(of_innovation);
+  copy_transposed(with_innovation, joint_.block(0, n, n, given));
+
+  multiply_add(onward_, 1.0, joint_.block(0, 0, joint_.rows, 2 * n), transition,
+               kTransposeRight | kOverwrite);
+  multiply_add(next_, 1.0, transition, onward_, kOverwrite | kLowerOnly);
+  return joint_;
+}
+
+void store_covariance(const Layout& layout, const ChainFactor& factor, const Point& point) {
+  const int n = layout.chain;
+  CovarianceWalk walk(layout, factor);
+  std::vector<KnotCovariance> covariances(layout.trajectories);
+  std::vector<Segment> segments(layout.trajectories);
+  const Dense transition(n, 2 * n);
+  ConstView joint;
+  for (KnotCovariance& covariance : covariances) {
+    covariance.knots.reserve(layout.stages());
+    covariance.cross.reserve(layout.stages() - 1);
+  }
+  for (std::size_t stage = 0; stage < layout.stages(); ++stage) {
+    for (int t = 0; t < layout.trajectories; ++t) segments[t] = layout.segment(point, stage, t);
+    fill_transition(layout, segments, transition);
+    joint = walk.advance(stage, transition);
+    for (int t = 0; t < layout.trajectories; ++t) {
+      const Representation representation = layout.model(t).representation;
+      const State& knot = layout.knot(point, stage, t);
+      StateMatrix& own = covariances[t].knots.emplace_back(
+          world_covariance(joint.block(n + 18 * t, n + 18 * t, 18, 18), representation, knot, knot));
+      symmetrize({own.data(), 18, 18, 18});
+      if (stage + 1 == layout.stages()) continue;
+      covariances[t].cross.push_back(world_covariance(walk.cross().block(18 * t, 18 * t, 18, 18),
+                                                      representation, knot,
+                                                      layout.knot(point, stage + 1, t)));
+    }
+  }
+  for (int t = 0; t < layout.trajectories; ++t)
+    layout.problem.trajectories[t].set_covariance(std::move(covariances[t]));
+
+  const int first = 2 * n - layout.drifts;
+  ParameterCovariance& parameters = layout.problem.covariance;
+  parameters = {{}, Dense(joint.rows - first, joint.rows - first)};
+  copy(joint.from(first), parameters.matrix);
+  for (const ParameterLayout& place : layout.parameters) {
+    parameters.first_row.push_back(place.column < 0 ? -1 : place.column - first);
+  }
+}
+
+}  // namespace gptraj::detail

@@ -1,0 +1,151 @@
+#include "solver/layout.hpp"
+
+#include <bit>
+#include <cmath>
+
+namespace gptraj::detail {
+namespace {
+
+/// Work grows with the cube of a stage's width, and memory with knots times its square.
+constexpr int kWidestStage = 2000;
+constexpr double kMostFactorBytes = 16e9;
+
+const std::vector<Time>& shared_times(const ProblemData& data) {
+  if (data.trajectories.empty() || data.trajectories.front().empty()) {
+    throw InputError("the problem needs a trajectory with at least one knot");
+  }
+  for (const Trajectory& trajectory : data.trajectories) {
+    if (trajectory.times() != data.trajectories.front().times()) {
+      throw InputError("the trajectories of one problem must share their knot times");
+    }
+  }
+  return data.trajectories.front().times();
+}
+
+void add_parameter_columns(const Layout& layout, int parameter, SensorLayout& own) {
+  const ParameterLayout& place = layout.parameters[parameter];
+  if (place.column < 0 || own.parameter_column[parameter] >= 0) return;
+  own.parameter_column[parameter] = own.width();
+  const int freedom = layout.problem.parameters[parameter].shape.freedom();
+  for (int i = 0; i < freedom; ++i) own.stage_column.push_back(place.column + i);
+  if (place.drift < 0) return;
+  own.drifting.push_back(parameter);
+  for (int i = 0; i < freedom; ++i) own.stage_column.push_back(place.column - layout.chain + i);
+}
+
+SensorLayout lay_out_sensor(const Layout& layout, const SensorBase& sensor) {
+  const ModelShape& shape = SensorAccess::shape(sensor);
+  const SensorOptions& options = sensor.options();
+  SensorLayout own{.sensor = &sensor, .parameter_column = std::vector<int>(layout.parameters.size(), -1)};
+  own.first_group = layout.noise_groups;
+  own.groups = static_cast<int>(options.sigma.size());
+  const unsigned derivatives = (shape.parts | shape.parts >> 3U) & 7U;
+  own.order = std::max(0, static_cast<int>(std::bit_width(derivatives)) - 1);
+
+  for (const TrajectoryId carrier : options.trajectories) {
+    if (carrier.index < 0 || carrier.index >= layout.trajectories)
+      throw InputError("its trajectory is not one of this problem");
+    for (const int first : {layout.chain, 0}) {
+      for (int i = 0; i < 18; ++i) own.stage_column.push_back(first + 18 * carrier.index + i);
+    }
+  }
+  int column = own.model_columns = 3 * std::popcount(shape.parts) * shape.states;
+  for (std::size_t slot = 0; slot < shape.parameters.size(); ++slot) {
+    column += shape.parameters[slot].freedom();
+    for (const int parameter : SensorAccess::parameters(sensor)[slot]) {
+      layout.problem.check_shape({parameter}, shape.parameters[slot]);
+      if (layout.parameters[parameter].column < 0) continue;
+      add_parameter_columns(layout, parameter, own);
+      own.wanted |= 1U << slot;
+      own.model_columns = column;
+    }
+  }
+  if (options.time_offset) {
+    layout.problem.check_shape(*options.time_offset, Manifold<double>::kShape);
+    if (layout.parameters[options.time_offset->index].drift >= 0)
+      throw InputError("its time offset cannot drift");
+    add_parameter_columns(layout, options.time_offset->index, own);
+  }
+  own.stage_column.push_back(layout.width - 1);
+  return own;
+}
+
+}  // namespace
+
+Layout::Layout(ProblemData& data)
+    : problem(data), times(shared_times(data)), trajectories(static_cast<int>(data.trajectories.size())) {
+  for (const ParameterData& parameter : data.parameters) {
+    const bool drifting = !parameter.fixed && parameter.random_walk > 0.0;
+    parameters.push_back({value_count, drifting ? drifts : -1});
+    value_count += parameter.shape.size();
+    if (drifting) drifts += parameter.shape.size();
+  }
+  chain = 18 * trajectories + drifts;
+  for (std::size_t i = 0; i < parameters.size(); ++i) {
+    if (parameters[i].drift >= 0) {
+      parameters[i].column = 2 * chain - drifts + parameters[i].drift;
+    } else if (!data.parameters[i].fixed) {
+      parameters[i].column = 2 * chain + constants;
+      constants += data.parameters[i].shape.freedom();
+    }
+  }
+  width = 2 * chain + constants + 1;
+  if (width > kWidestStage || 8.0 * width * chain * static_cast<double>(stages()) > kMostFactorBytes) {
+    throw InputError(
+        "the problem is too large: " + std::to_string(stages()) + " knots with " + std::to_string(width) +
+        " unknowns around each. The limits are 2000 unknowns and 16 GB; use fewer knots or a window");
+  }
+  for (const auto& sensor : data.sensors) {
+    SensorAccess::sort(*sensor);
+    try {
+      sensors.push_back(lay_out_sensor(*this, *sensor));
+    } catch (const InputError& error) {
+      throw InputError(sensor->options().name + ": " + error.what());
+    }
+    noise_groups += sensors.back().groups;
+  }
+}
+
+Segment Layout::segment(const Point& point, std::size_t stage, int trajectory) const {
+  if (stage + 1 == stages()) return {model(trajectory), knot(point, stage, trajectory)};
+  return {model(trajectory), knot(point, stage, trajectory), knot(point, stage + 1, trajectory),
+          duration(stage)};
+}
+
+Point Layout::read() const {
+  Point point;
+  point.knots.reserve(stages() * trajectories);
+  point.drift.resize(stages() * drifts);
+  for (std::size_t stage = 0; stage < stages(); ++stage) {
+    for (const Trajectory& trajectory : problem.trajectories)
+      point.knots.push_back(trajectory.knots()[stage]);
+  }
+  for (std::size_t i = 0; i < parameters.size(); ++i) {
+    const ParameterData& parameter = problem.parameters[i];
+    point.values.insert(point.values.end(), parameter.value.begin(), parameter.value.end());
+    for (std::size_t stage = 0; parameters[i].drift >= 0 && stage < stages(); ++stage) {
+      parameter.value_at(times[stage], &point.drift[stage * drifts + parameters[i].drift]);
+    }
+  }
+  return point;
+}
+
+void Layout::write(const Point& point) const {
+  for (std::size_t stage = 0; stage < stages(); ++stage) {
+    for (int t = 0; t < trajectories; ++t) problem.trajectories[t].set_knot(stage, knot(point, stage, t));
+  }
+  for (std::size_t i = 0; i < parameters.size(); ++i) {
+    ParameterData& parameter = problem.parameters[i];
+    const int size = parameter.shape.size();
+    std::copy_n(value(point, stages() - 1, i), size, parameter.value.begin());
+    parameter.path.clear();
+    parameter.path_times.clear();
+    if (parameters[i].drift < 0) continue;
+    parameter.path_times = times;
+    for (std::size_t stage = 0; stage < stages(); ++stage) {
+      parameter.path.insert(parameter.path.end(), value(point, stage, i), value(point, stage, i) + size);
+    }
+  }
+}
+
+}  // namespace gptraj::detail

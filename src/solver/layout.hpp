@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "solver/problem_data.hpp"
+
+// The chain has one stage for each knot. A stage's variables are, in order:
+//   e  the innovation from its knot to the next: 18 for each trajectory, then each drifting parameter's step
+//   y  the change of the knot itself, in the same order
+//   c  the change of the constant parameters
+//   1  which carries the residuals, so that a stage's matrix holds its gradient in its last row
+// The last stage has no interval: its e is held at zero.
+
+namespace gptraj::detail {
+
+/// Where one parameter is kept.
+struct ParameterLayout {
+  int value = 0;    ///< In Point::values.
+  int drift = -1;   ///< Among a knot's drifting values, or −1.
+  int column = -1;  ///< In a stage: in y if it drifts, else in c; −1 if it is fixed.
+};
+
+/// A sensor's rows hold only the columns that it can touch: y and e of each of its trajectories, its free
+/// parameters (a drifting one's y, then its e), and the residual.
+struct SensorLayout {
+  const SensorBase* sensor = nullptr;
+  std::vector<int> stage_column;      ///< Of each of its own columns.
+  std::vector<int> parameter_column;  ///< The first own column of each of the problem's parameters, or −1.
+  std::vector<int> drifting;          ///< Its parameters that drift.
+  unsigned wanted = 0;                ///< A bit for each parameter of the model that is free somewhere.
+  int model_columns = 0;              ///< Of the model's derivative, up to the last that is wanted.
+  int order = 0;                      ///< The highest derivative of the state that the model reads.
+  int first_group = 0;                ///< Among the noise groups of all sensors.
+  int groups = 1;
+
+  [[nodiscard]] int width() const { return static_cast<int>(stage_column.size()); }
+};
+
+/// A value for everything that is estimated.
+struct Point {
+  std::vector<State> knots;    ///< By knot, then by trajectory.
+  std::vector<double> drift;   ///< By knot.
+  std::vector<double> values;  ///< Of all parameters; those of drifting ones are not used.
+};
+
+/// A checked problem, and the place of each of its variables.
+struct Layout {
+  /// Throws InputError for an inconsistent problem. It puts the sensors' measurements in time order.
+  explicit Layout(ProblemData& data);
+
+  [[nodiscard]] Point read() const;
+  void write(const Point& point) const;
+
+  [[nodiscard]] std::size_t stages() const { return times.size(); }
+  /// The interval after a knot in seconds, or zero after the last.
+  [[nodiscard]] double duration(std::size_t stage) const {
+    return stage + 1 < stages() ? to_seconds(times[stage + 1] - times[stage]) : 0.0;
+  }
+  [[nodiscard]] const MotionModel& model(int trajectory) const {
+    return problem.trajectories[trajectory].model();
+  }
+  [[nodiscard]] const State& knot(const Point& point, std::size_t stage, int trajectory) const {
+    return point.knots[stage * trajectories + trajectory];
+  }
+  [[nodiscard]] Segment segment(const Point& point, std::size_t stage, int trajectory) const;
+  /// A parameter's value: at this knot if it drifts.
+  [[nodiscard]] const double* value(const Point& point, std::size_t stage, std::size_t parameter) const {
+    const ParameterLayout& place = parameters[parameter];
+    return place.drift < 0 ? &point.values[place.value] : &point.drift[stage * drifts + place.drift];
+  }
+
+  ProblemData& problem;
+  const std::vector<Time>& times;
+  int trajectories = 0;
+  int drifts = 0;     ///< Drifting numbers at each knot.
+  int chain = 0;      ///< The size of e, and of y.
+  int constants = 0;  ///< The size of c.
+  int width = 0;      ///< Of a whole stage.
+  int value_count = 0;
+  int noise_groups = 0;
+  std::vector<ParameterLayout> parameters;
+  std::vector<SensorLayout> sensors;
+};
+
+}  // namespace gptraj::detail

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <array>
+#include <span>
+#include <vector>
+
+#include "solver/layout.hpp"
+
+namespace gptraj::detail {
+
+/// Evaluates the measurements of one stage at a time. Each thread has its own, and it allocates only once.
+class MeasurementEvaluator {
+ public:
+  explicit MeasurementEvaluator(const Layout& layout);
+
+  /// Adds the measurements between a knot and the next to `tallies`, one for each sensor. The first and last
+  /// stages also take those beyond the ends. With `systems`, it adds JᵀJ to their lower triangles: all to a
+  /// single one, or to one for each noise group.
+  void evaluate(const Point& point, std::size_t stage, std::span<const Segment> segments,
+                std::span<Tally> tallies, std::span<const View> systems);
+
+ private:
+  template <int Order>
+  class Sweep;
+
+  /// Rows wait here until there are enough for an efficient product.
+  struct Batch {
+    Dense rows;
+    Dense sum;
+    int count = 0;
+  };
+
+  const Layout& layout_;
+  std::array<Batch, kMaxNoiseGroups> batches_;
+  Dense model_rows_;
+  Dense model_sum_;
+  std::vector<double> floor_;
+  std::vector<double> values_;  ///< Where drifting parameters are interpolated.
+};
+
+}  // namespace gptraj::detail

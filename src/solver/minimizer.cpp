@@ -1,0 +1,99 @@
+#include "solver/minimizer.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gptraj::detail {
+namespace {
+
+/// The damping after a first poor step, and the level below which it is dropped again.
+constexpr double kFirstDamping = 1e-3;
+constexpr double kLeastDamping = 1e-7;
+/// At this damping a step is too short to tell from rounding.
+constexpr double kMostDamping = 1e8;
+/// A step that promises less than this moves no variable by more than 1e-6 σ.
+constexpr double kNegligibleCost = 5e-13;
+
+}  // namespace
+
+Minimizer::Minimizer(ProblemData& problem, int threads)
+    : layout(problem), pass(layout, threads), factor(layout), point(layout.read()) {}
+
+void Minimizer::factorize(double damping) {
+  totals = factor.factorize(pass, point, damping);
+  if (!std::isfinite(totals.cost) || !std::isfinite(factor.promised())) {
+    throw EstimationError(
+        "the cost is not finite: check the scale of the knots, the noise levels and the priors");
+  }
+}
+
+double Minimizer::try_step(double length) {
+  const double promised = factor.promised() * length * (2.0 - length);
+  const auto attempt = [&](StepKind kind, Point& candidate) {
+    factor.step(point, length, kind, candidate);
+    Totals reached = pass.run(candidate, StagePass::Want::kCost);
+    if (!std::isfinite(reached.cost)) reached.cost = HUGE_VAL;
+    return reached;
+  };
+  Totals best = attempt(kind_, candidate_);
+  if (totals.cost - best.cost < 0.75 * promised) {
+    const StepKind other_kind = kind_ == StepKind::kDirect ? StepKind::kRollout : StepKind::kDirect;
+    Totals other = attempt(other_kind, other_candidate_);
+    if (other.cost < best.cost) {
+      best = std::move(other);
+      std::swap(candidate_, other_candidate_);
+      kind_ = other_kind;
+    }
+  }
+  if (best.cost >= totals.cost) return 0.0;
+  const double gain = (totals.cost - best.cost) / promised;
+  std::swap(point, candidate_);
+  totals = std::move(best);
+  return gain;
+}
+
+void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
+  summary.converged = false;
+  if (damping_ > 1.0) damping_ = 0.0;
+  for (int iteration = 0; iteration < options.max_iterations && !summary.converged; ++iteration) {
+    factorize(damping_);
+    if (summary.costs.empty()) summary.costs.push_back(totals.cost);
+    const bool little_promised = factor.promised() <= options.tolerance * totals.cost + kNegligibleCost;
+
+    const double gain = factor.promised() > 0.0 ? try_step(1.0) : 0.0;
+    // A shorter step needs no new factor.
+    const bool moved = gain > 0.0 || (!little_promised && try_step(0.25) > 0.0);
+    // Damping alone can make a promise small. Such a step ends the search only if more trust would not pay.
+    summary.converged =
+        (little_promised && (damping_ <= kFirstDamping || gain < 0.5)) || damping_ >= kMostDamping;
+    if (gain > 0.5) {
+      damping_ *= gain > 0.8 ? 0.1 : 0.4;
+      if (damping_ < kLeastDamping) damping_ = 0.0;
+    } else if (gain < 0.25 && !little_promised) {
+      damping_ = damping_ == 0.0 ? kFirstDamping : damping_ * (moved ? 4.0 : 20.0);
+    }
+    summary.costs.push_back(totals.cost);
+    ++summary.iterations;
+    if (options.progress) options.progress(summary.iterations, totals.cost);
+  }
+}
+
+std::vector<SensorSummary> Minimizer::sensor_summaries() const {
+  std::vector<SensorSummary> summaries;
+  for (std::size_t s = 0; s < layout.sensors.size(); ++s) {
+    const SensorBase& sensor = *layout.sensors[s].sensor;
+    const std::vector<int>& groups = SensorAccess::shape(sensor).group_of_residual;
+    const Tally& tally = totals.sensors[s];
+    SensorSummary& summary = summaries.emplace_back(
+        SensorSummary{sensor.options().name, tally.measurements, tally.outliers, sensor.options().sigma});
+    for (int group = 0; group < layout.sensors[s].groups; ++group) {
+      const auto residuals =
+          static_cast<double>(tally.measurements * std::count(groups.begin(), groups.end(), group));
+      summary.rms.push_back(summary.sigma[group] *
+                            std::sqrt(tally.squares[group] / std::max(residuals, 1.0)));
+    }
+  }
+  return summaries;
+}
+
+}  // namespace gptraj::detail

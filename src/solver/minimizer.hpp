@@ -1,0 +1,36 @@
+#pragma once
+
+#include "solver/chain_factor.hpp"
+
+namespace gptraj::detail {
+
+/// Levenberg-Marquardt on a problem's own copy of the estimate.
+class Minimizer {
+ public:
+  Minimizer(ProblemData& problem, int threads);
+
+  /// Iterates until converged or out of iterations, and adds to the summary's iterations and costs.
+  void minimize(const SolveOptions& options, SolveSummary& summary);
+
+  /// Linearises and factorises at the estimate. Throws EstimationError if the cost is not finite there.
+  void factorize(double damping);
+
+  [[nodiscard]] std::vector<SensorSummary> sensor_summaries() const;
+
+  Layout layout;
+  StagePass pass;
+  ChainFactor factor;
+  Point point;
+  Totals totals;  ///< At `point`.
+
+ private:
+  /// Moves to the better kind of step if it lowers the cost. Returns the share of its promise that it kept.
+  double try_step(double length);
+
+  Point candidate_;
+  Point other_candidate_;
+  StepKind kind_ = StepKind::kRollout;
+  double damping_ = 0.0;
+};
+
+}  // namespace gptraj::detail

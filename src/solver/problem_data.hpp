@@ -1,0 +1,61 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "gptraj/solver/problem.hpp"
+#include "solver/dense.hpp"
+
+namespace gptraj::detail {
+
+struct ParameterData {
+  std::string name;
+  Shape shape;
+  std::vector<double> value;  ///< For a drifting parameter, the value at its last knot.
+  bool fixed = false;
+  std::vector<double> prior_mean;    ///< Empty without a prior.
+  std::vector<double> prior_weight;  ///< 1/σ
+  double random_walk = 0.0;
+  /// A drifting parameter's values, kept by time so that they outlast any change of knots.
+  std::vector<Time> path_times;
+  std::vector<double> path;
+
+  /// Writes the value at `time`: linear between knots, and constant beyond them.
+  void value_at(Time time, double* result) const;
+};
+
+/// The covariance of all free parameters, with drifting ones at the last knot.
+struct ParameterCovariance {
+  std::vector<int> first_row;  ///< For each parameter, or −1 if it was fixed.
+  Dense matrix;
+};
+
+struct ProblemData {
+  std::deque<Trajectory> trajectories;
+  std::vector<ParameterData> parameters;
+  std::vector<std::unique_ptr<SensorBase>> sensors;
+  ParameterCovariance covariance;
+
+  /// Throws InputError for a handle that is not this problem's.
+  [[nodiscard]] ParameterData& parameter(ParameterId id);
+  void check_shape(ParameterId id, Shape shape);
+};
+
+/// The solver's way into a sensor.
+struct SensorAccess {
+  static const ModelShape& shape(const SensorBase& sensor) { return sensor.shape_; }
+  static const std::vector<Run>& runs(const SensorBase& sensor) { return sensor.runs_; }
+  static const int* run_parameters(const SensorBase& sensor, std::size_t run) {
+    return sensor.run_parameters_.data() + run * sensor.shape_.parameters.size();
+  }
+  static const std::vector<std::vector<int>>& parameters(const SensorBase& sensor) {
+    return sensor.parameters_;
+  }
+  static void evaluate(const SensorBase& sensor, const Evaluation& request) { sensor.evaluate(request); }
+  /// Puts the runs in time order.
+  static void sort(SensorBase& sensor);
+};
+
+}  // namespace gptraj::detail

@@ -1,0 +1,85 @@
+#include "gptraj/solver/sensor.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+
+#include "solver/problem_data.hpp"
+
+namespace gptraj {
+
+SensorBase::SensorBase(SensorOptions options, detail::ModelShape shape)
+    : options_(std::move(options)), shape_(std::move(shape)), parameters_(shape_.parameters.size()) {
+  set_sigma(options_.sigma);
+  set_loss(options_.loss);
+  const std::vector<TrajectoryId>& carriers = options_.trajectories;
+  if (static_cast<int>(carriers.size()) != shape_.states ||
+      (shape_.states == 2 && carriers[0].index == carriers[1].index)) {
+    throw InputError(options_.name + ": its model needs " +
+                     (shape_.states == 1 ? "one trajectory" : "two different trajectories"));
+  }
+}
+
+void SensorBase::set_sigma(std::vector<double> sigma) {
+  const std::size_t groups = shape_.group_of_residual.back() + 1;
+  if (sigma.size() == 1) sigma.resize(groups, sigma.front());
+  if (sigma.size() != groups) {
+    throw InputError(options_.name + ": give one sigma, or one for each of its " + std::to_string(groups) +
+                     " noise groups");
+  }
+  if (!std::all_of(sigma.begin(), sigma.end(),
+                   [](double value) { return value >= 1e-30 && value <= 1e30; })) {
+    throw InputError(options_.name + ": a sigma must be positive, between 1e-30 and 1e30");
+  }
+  options_.sigma = std::move(sigma);
+}
+
+void SensorBase::set_loss(const Loss& loss) {
+  if (!(loss.scale >= 1e-30 && loss.scale <= 1e30))
+    throw InputError(options_.name + ": the loss's scale must be positive");
+  options_.loss = loss;
+}
+
+void SensorBase::record(Time time, std::span<const int> parameters) {
+  if (size_ == std::numeric_limits<std::uint32_t>::max()) {
+    throw InputError(options_.name + ": a sensor holds at most " + std::to_string(size_) + " measurements");
+  }
+  const auto index = static_cast<std::uint32_t>(size_++);
+  if (!runs_.empty()) {
+    detail::Run& last = runs_.back();
+    if (last.time == time && last.first + last.count == index &&
+        std::equal(parameters.rbegin(), parameters.rend(), run_parameters_.rbegin())) {
+      ++last.count;
+      return;
+    }
+    sorted_ = sorted_ && last.time <= time;
+  }
+  runs_.push_back({time, index, 1});
+  for (std::size_t slot = 0; slot < parameters.size(); ++slot) {
+    run_parameters_.push_back(parameters[slot]);
+    std::vector<int>& known = parameters_[slot];
+    if (std::find(known.begin(), known.end(), parameters[slot]) == known.end())
+      known.push_back(parameters[slot]);
+  }
+}
+
+void detail::SensorAccess::sort(SensorBase& sensor) {
+  if (sensor.sorted_) return;
+  std::vector<std::size_t> order(sensor.runs_.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return sensor.runs_[a].time < sensor.runs_[b].time; });
+  std::vector<Run> runs;
+  std::vector<int> parameters;
+  runs.reserve(order.size());
+  parameters.reserve(sensor.run_parameters_.size());
+  for (const std::size_t run : order) {
+    runs.push_back(sensor.runs_[run]);
+    parameters.insert(parameters.end(), run_parameters(sensor, run), run_parameters(sensor, run + 1));
+  }
+  sensor.runs_ = std::move(runs);
+  sensor.run_parameters_ = std::move(parameters);
+  sensor.sorted_ = true;
+}
+
+}  // namespace gptraj

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "solver/layout.hpp"
+#include "solver/measurements.hpp"
+
+namespace gptraj::detail {
+
+/// The cost at a point, and each sensor's part in it.
+struct Totals {
+  double cost = 0.0;
+  std::vector<Tally> sensors;
+};
+
+/// What a pass works out for one stage.
+struct StageWork {
+  std::vector<Segment> segments;  ///< One for each trajectory.
+  /// The stage's matrix in its lower triangle, or that of each noise group's measurements alone.
+  std::vector<View> systems;
+  Dense transition;  ///< The derivative of the next stage's y by this one's e and y.
+};
+
+/// Fills a stage's transition from its segments.
+void fill_transition(const Layout& layout, std::span<const Segment> segments, View transition);
+
+/// Evaluates stages in parallel and hands them over in order. Only a few are held at a time.
+class StagePass {
+ public:
+  enum class Want { kCost, kSystem, kGroupSystems };
+  enum class Direction { kForward, kBackward };
+  using Consumer = std::function<void(std::size_t stage, StageWork&)>;
+
+  StagePass(const Layout& layout, int threads);
+
+  Totals run(const Point& point, Want want, double damping = 0.0, Direction direction = Direction::kBackward,
+             const Consumer& consume = {});
+
+ private:
+  struct Worker {
+    MeasurementEvaluator measurements;
+    std::vector<StageWork> stages;
+    Dense storage;
+    Totals totals;
+  };
+
+  void prepare(Worker& worker, int systems) const;
+  void evaluate(const Point& point, std::size_t stage, Want want, double damping, Worker& worker,
+                StageWork& work) const;
+
+  const Layout& layout_;
+  std::vector<Worker> workers_;
+};
+
+}  // namespace gptraj::detail
