@@ -2,6 +2,10 @@
 function(gptraj_warnings target)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-missing-field-initializers
                          $<$<BOOL:${GPTRAJ_WARNINGS_AS_ERRORS}>:-Werror>)
+  # GCC 12 sees overlapping copies in "text" + std::string where there are none.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    target_compile_options(${target} PRIVATE -Wno-restrict)
+  endif()
 endfunction()
 
 # Sets a target's optimisation level in release builds.
