@@ -1,0 +1,71 @@
+#include "estimators/numerics.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <utility>
+
+#include "solver/dense.hpp"
+
+namespace gptraj::detail {
+
+Spectrum spectrum(const Eigen::MatrixXd& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(symmetric);
+  return {solver.eigenvalues(), solver.eigenvectors()};
+}
+
+Axes principal_axes(const Mat3& symmetric) {
+  Eigen::MatrixXd entries(3, 3);
+  store(symmetric, entries.data(), 3);
+  const Spectrum found = spectrum(entries);
+  const Mat3 vectors = load(found.vectors.data(), 3);
+  return {{found.values[2], found.values[1], found.values[0]}, {vectors[2], vectors[1], cross(vectors[2], vectors[1])}};
+}
+
+// Horn's method: the best quaternion is the top eigenvector of a 4 x 4 matrix.
+RotationFit fit_rotation(const Mat3& correlation) {
+  const Mat3& m = correlation;
+  const double trace = m[0].x + m[1].y + m[2].z;
+  Eigen::MatrixXd horn(4, 4);
+  horn(0, 0) = trace;
+  horn(0, 1) = horn(0, 2) = horn(0, 3) = 0.0;
+  store(Vec3{m[1].z - m[2].y, m[2].x - m[0].z, m[0].y - m[1].x}, &horn(1, 0));
+  store(m + transpose(m) - scalar_matrix(trace), &horn(1, 1), 4);
+  const Spectrum found = spectrum(horn);
+  if (!(found.values[3] > 0.0)) return {kNoRotation, 0.0};
+  return {{found.vectors(0, 3), load(&found.vectors(1, 3))}, found.values[3]};
+}
+
+double median(std::vector<double> values) {
+  if (values.empty()) return 0.0;
+  const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
+  std::nth_element(values.begin(), middle, values.end());
+  return *middle;
+}
+
+double* SmallLeastSquares::add_row() {
+  if (held_ == kHeldRows) flush();
+  return rows_.data() + std::ptrdiff_t{size_} * held_++;
+}
+
+void SmallLeastSquares::flush() {
+  const ConstView rows{rows_.data(), size_, held_, size_};
+  multiply_add({sums_.data(), size_, size_, size_}, 1.0, rows, rows, kTransposeRight | kLowerOnly);
+  std::fill_n(rows_.begin(), size_ * std::exchange(held_, 0), 0.0);
+}
+
+bool SmallLeastSquares::solve() {
+  flush();
+  const View sums{sums_.data(), size_, size_, size_};
+  const int unknowns = size_ - 1;
+  std::array<double, kMostColumns> floor{};
+  for (int j = 0; j < unknowns; ++j) floor[j] = 1e-12 * sums(j, j);
+  eliminate(sums, unknowns, floor.data());
+  for (int j = 0; j < unknowns; ++j) {
+    if (!(sums(j, j) > std::sqrt(floor[j]))) return false;
+    solution_[j] = -sums(unknowns, j);
+  }
+  divide_by_lower({solution_.data(), 1, unknowns, 1}, sums);
+  return true;
+}
+
+}  // namespace gptraj::detail

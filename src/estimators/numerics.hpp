@@ -1,0 +1,78 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "gptraj/lie/detail/rotation.hpp"
+
+// Small numerical tools for the initialisers. Eigen's decompositions are slow to compile, so each is
+// instantiated once, behind these.
+
+namespace gptraj::detail {
+
+using Rotation = Quat<double>;
+
+inline constexpr Rotation kNoRotation{1.0, {}};
+inline constexpr double kStandardGravity = 9.80665;
+
+inline double norm(const Vec3& v) { return std::sqrt(dot(v, v)); }
+inline Vec3 unit(const Vec3& v) { return (1.0 / norm(v)) * v; }
+
+/// The rotation vector from a to b, in a's frame.
+inline Vec3 turn(const Rotation& a, const Rotation& b) { return rotation_log(conjugate(a) * b); }
+
+struct Spectrum {
+  Eigen::VectorXd values;   ///< Ascending.
+  Eigen::MatrixXd vectors;  ///< As columns.
+};
+
+/// Of a symmetric matrix held in its lower triangle.
+Spectrum spectrum(const Eigen::MatrixXd& symmetric);
+
+/// The principal axes of a 3 x 3 symmetric matrix, largest first and right-handed.
+struct Axes {
+  Vec3 values;
+  Mat3 vectors;
+};
+Axes principal_axes(const Mat3& symmetric);
+
+/// The rotation R that maximises Σ a·(R b), given Σ a bᵀ, and that maximum.
+struct RotationFit {
+  Rotation rotation;
+  double agreement;
+};
+RotationFit fit_rotation(const Mat3& correlation);
+
+/// Zero for no values.
+double median(std::vector<double> values);
+
+/// A linear least-squares problem of at most 15 unknowns, kept as its normal equations.
+class SmallLeastSquares {
+ public:
+  explicit SmallLeastSquares(int unknowns) : size_(unknowns + 1) {}
+
+  /// Adds the residual row[0..n) · x + row[n]. The row that it returns is zero, for the caller to fill.
+  double* add_row();
+  /// False if the unknowns are not determined.
+  bool solve();
+
+  [[nodiscard]] const double* solution() const { return solution_.data(); }
+  /// After solve: an entry of L, with L Lᵀ the normal matrix.
+  [[nodiscard]] double factor(int row, int column) const { return row < column ? 0.0 : sums_[row + column * size_]; }
+  /// After solve: the sum of squared residuals that is left.
+  [[nodiscard]] double remainder() const { return factor(size_ - 1, size_ - 1); }
+
+ private:
+  static constexpr int kMostColumns = 16;
+  static constexpr int kHeldRows = 32;
+
+  void flush();
+
+  int size_;
+  int held_ = 0;
+  std::array<double, std::size_t{kMostColumns} * kHeldRows> rows_{};
+  std::array<double, std::size_t{kMostColumns} * kMostColumns> sums_{};
+  std::array<double, kMostColumns> solution_{};
+};
+
+}  // namespace gptraj::detail
