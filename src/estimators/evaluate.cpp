@@ -1,0 +1,151 @@
+#include "gptraj/estimators/evaluate.hpp"
+
+#include <Eigen/SVD>
+#include <algorithm>
+#include <cmath>
+
+#include "gptraj/trajectory/trajectory.hpp"
+
+namespace gptraj {
+namespace {
+
+struct PosePair {
+  Pose estimate;
+  Pose truth;
+};
+
+ErrorStatistics error_statistics(std::vector<double> errors) {
+  std::ranges::sort(errors);
+  const Eigen::Map<const Eigen::ArrayXd> values(errors.data(), std::ssize(errors));
+  const double mean = values.mean();
+  return {.rmse = std::sqrt(values.square().mean()),
+          .mean = mean,
+          .median = 0.5 * (errors[(errors.size() - 1) / 2] + errors[errors.size() / 2]),
+          .standard_deviation = std::sqrt((values - mean).square().mean()),
+          .min = errors.front(),
+          .max = errors.back()};
+}
+
+PoseErrors pose_errors(const std::vector<PosePair>& pairs, bool use_rotations) {
+  std::vector<double> distances;
+  std::vector<double> angles;
+  for (const auto& [estimate, truth] : pairs) {
+    distances.push_back((estimate.position - truth.position).norm());
+    angles.push_back(estimate.rotation.angularDistance(truth.rotation));
+  }
+  PoseErrors errors{error_statistics(std::move(distances)), std::nullopt};
+  if (use_rotations) errors.rotation = error_statistics(std::move(angles));
+  return errors;
+}
+
+/// Umeyama's least-squares fit, without scale.
+Pose fit_alignment(const std::vector<PosePair>& pairs, std::vector<std::string>& warnings) {
+  // Sums are taken from the first pair, so that map coordinates lose no digits.
+  Eigen::Vector3d from = Eigen::Vector3d::Zero();
+  Eigen::Vector3d to = Eigen::Vector3d::Zero();
+  for (const auto& [estimate, truth] : pairs) {
+    from += estimate.position - pairs.front().estimate.position;
+    to += truth.position - pairs.front().truth.position;
+  }
+  from = pairs.front().estimate.position + from / static_cast<double>(pairs.size());
+  to = pairs.front().truth.position + to / static_cast<double>(pairs.size());
+  Eigen::Matrix3d covariance = Eigen::Matrix3d::Zero();
+  for (const auto& [estimate, truth] : pairs)
+    covariance += (truth.position - to) * (estimate.position - from).transpose();
+
+  const Eigen::JacobiSVD<Eigen::Matrix3d> svd(covariance, Eigen::ComputeFullU | Eigen::ComputeFullV);
+  if (svd.info() != Eigen::Success) throw InputError("the positions to align are not finite");
+  if (svd.singularValues()[1] <= 1e-10 * svd.singularValues()[0]) {
+    warnings.emplace_back("the positions lie on a line, so the alignment's rotation about it is arbitrary");
+  }
+  Eigen::Matrix3d left = svd.matrixU();
+  if (left.determinant() * svd.matrixV().determinant() < 0.0) left.col(2) *= -1.0;
+  const Eigen::Quaterniond rotation =
+      Eigen::Quaterniond(Eigen::Matrix3d(left * svd.matrixV().transpose())).normalized();
+  return {rotation, to - rotation * from};
+}
+
+Evaluation evaluate_pairs(std::vector<PosePair> pairs, std::size_t candidates,
+                          const EvaluationOptions& options) {
+  Evaluation result;
+  result.compared = pairs.size();
+  result.skipped = candidates - pairs.size();
+  if (options.align) {
+    result.T_truth_estimate = fit_alignment(pairs, result.warnings);
+    for (PosePair& pair : pairs) pair.estimate = result.T_truth_estimate * pair.estimate;
+  }
+  result.absolute = pose_errors(pairs, options.use_rotations);
+
+  const auto motion = [&](const Pose& start, const Pose& end) -> Pose {
+    const Eigen::Quaterniond back =
+        options.use_rotations ? start.rotation.conjugate() : Eigen::Quaterniond::Identity();
+    return {back * end.rotation, back * (end.position - start.position)};
+  };
+  std::vector<PosePair> motions;
+  const auto delta = static_cast<std::size_t>(options.delta);
+  for (std::size_t i = delta; i < pairs.size(); i += delta) {
+    motions.push_back({motion(pairs[i - delta].estimate, pairs[i].estimate),
+                       motion(pairs[i - delta].truth, pairs[i].truth)});
+  }
+  if (!motions.empty()) result.relative = pose_errors(motions, options.use_rotations);
+  return result;
+}
+
+void check_evaluation_input(std::span<const PoseSample> samples, const std::string& name,
+                            const EvaluationOptions& options) {
+  if (options.delta < 1) throw InputError("delta must be at least 1");
+  if (!(options.max_time_difference >= 0.0)) throw InputError("max_time_difference must not be negative");
+  if (samples.empty()) throw InputError(name + " is empty");
+  if (!std::ranges::is_sorted(samples, {}, &PoseSample::time))
+    throw InputError(name + " is not in time order");
+  for (const auto& [time, pose] : samples) {
+    if (pose.position.allFinite() && pose.rotation.coeffs().allFinite()) continue;
+    throw InputError(name + " is not finite at " + format_time(time) + " s");
+  }
+}
+
+[[noreturn]] void refuse_unpaired(Time start, Time end, std::span<const PoseSample> truth) {
+  throw InputError("the estimate (" + format_time(start) + " to " + format_time(end) + " s) and the truth (" +
+                   format_time(truth.front().time) + " to " + format_time(truth.back().time) +
+                   " s) have no time in common");
+}
+
+const PoseSample& nearest_sample(std::span<const PoseSample> samples, Time time) {
+  const auto after = std::ranges::upper_bound(samples, time, {}, &PoseSample::time);
+  if (after == samples.begin()) return *after;
+  const auto before = after - 1;
+  return after == samples.end() || time - before->time <= after->time - time ? *before : *after;
+}
+
+}  // namespace
+
+Evaluation evaluate(std::span<const PoseSample> estimate, std::span<const PoseSample> truth,
+                    const EvaluationOptions& options) {
+  check_evaluation_input(estimate, "the estimate", options);
+  check_evaluation_input(truth, "the truth", options);
+  const bool truth_leads = truth.size() < estimate.size();
+  const auto shorter = truth_leads ? truth : estimate;
+  std::vector<PosePair> pairs;
+  for (const PoseSample& sample : shorter) {
+    const PoseSample& other = nearest_sample(truth_leads ? estimate : truth, sample.time);
+    if (std::abs(to_seconds(other.time - sample.time)) > options.max_time_difference) continue;
+    pairs.push_back(truth_leads ? PosePair{other.pose, sample.pose} : PosePair{sample.pose, other.pose});
+  }
+  if (pairs.empty()) refuse_unpaired(estimate.front().time, estimate.back().time, truth);
+  return evaluate_pairs(std::move(pairs), shorter.size(), options);
+}
+
+Evaluation evaluate(const Trajectory& estimate, std::span<const PoseSample> truth,
+                    const EvaluationOptions& options) {
+  check_evaluation_input(truth, "the truth", options);
+  const auto first = std::ranges::lower_bound(truth, estimate.start_time(), {}, &PoseSample::time);
+  const std::span covered(first, std::ranges::upper_bound(truth, estimate.end_time(), {}, &PoseSample::time));
+  if (covered.empty()) refuse_unpaired(estimate.start_time(), estimate.end_time(), truth);
+  std::vector<Time> times;
+  for (const PoseSample& sample : covered) times.push_back(sample.time);
+  std::vector<PosePair> pairs;
+  for (const State& state : estimate.at(times)) pairs.push_back({state.pose(), covered[pairs.size()].pose});
+  return evaluate_pairs(std::move(pairs), truth.size(), options);
+}
+
+}  // namespace gptraj
