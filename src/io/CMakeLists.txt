@@ -4,7 +4,5 @@ find_package(Iconv REQUIRED)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 gptraj_add_layer(io)
-# These files spend most of their compile time on the same headers.
-set_target_properties(gptraj_io PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(gptraj_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
 target_link_libraries(gptraj_io PRIVATE fmt::fmt nlohmann_json::nlohmann_json Iconv::Iconv)

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <filesystem>
-#include <iterator>
 
 #include "gptraj/io/tables.hpp"
 #include "io/basalt.hpp"
@@ -72,10 +72,14 @@ CalibrationSources find_calibration_sources(const std::string& folder, Calibrati
   if (given.imu.path.empty()) given.imu.path = in_folder(folder, kImuFile);
   if (given.target.path.empty()) given.target.path = in_folder(folder, kTargetFile);
   if (given.calibration.empty()) given.calibration = in_folder(folder, kCalibrationFile);
-  if (given.cameras.empty()) {
-    do {
-      given.cameras.push_back({corner_file(folder, given.cameras.size())});
-    } while (std::filesystem::exists(corner_file(folder, given.cameras.size()), ignored));
+  if (std::ranges::all_of(given.cameras, [](const Source& camera) { return camera.path.empty(); })) {
+    while (given.cameras.empty() ||
+           std::filesystem::exists(corner_file(folder, given.cameras.size()), ignored)) {
+      given.cameras.emplace_back();
+    }
+  }
+  for (std::size_t i = 0; i < given.cameras.size(); ++i) {
+    if (given.cameras[i].path.empty()) given.cameras[i].path = corner_file(folder, i);
   }
   return given;
 }

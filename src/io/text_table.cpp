@@ -19,6 +19,10 @@ constexpr double kLargestNumber = 1e100;  // Its square is still finite.
 using Cells = std::vector<std::string_view>;
 
 bool is_comment(std::string_view line) {
+  // A spreadsheet's error in the first cell makes a bad row, not a comment.
+  for (const char* error : {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"}) {
+    if (line.starts_with(error)) return false;
+  }
   return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
 }
 
@@ -30,6 +34,14 @@ std::size_t filled_width(const Cells& cells) {
   std::size_t width = cells.size();
   while (width > 0 && cells[width - 1].empty()) --width;
   return width;
+}
+
+/// Names differ from each other and stand bare. Units repeat, or stand in brackets.
+bool is_row_of_units(const Cells& cells) {
+  return std::ranges::any_of(cells, [&](std::string_view cell) {
+    return cell.starts_with('[') || cell.starts_with('(') ||
+           (!cell.empty() && std::ranges::count(cells, cell) >= 3);
+  });
 }
 
 /// The separator that makes the most of `line` numbers, or nothing if the line is not a row of data.
@@ -62,18 +74,19 @@ class TextTable final : public Table {
     std::vector<std::string> above;
     const std::string_view first = find_first_row(above);
     split_cells(first, separator_, cells_);
-    const bool header_is_plain = find_header(above);
+    take_header_with_units(above);
+    if (header_.empty()) take_header(above);
     if (header_.empty() && separator_ == ',' && cells_.size() == 2 && parse_number(first)) {
       // No table has two columns, so this is one column with a decimal comma.
       separator_ = ';';
       cells_ = {trim(first)};
-      find_header(above);
+      take_header(above);
     }
     width_ = header_.empty() ? filled_width(cells_) : header_.size();
     const auto titles =
         std::count_if(above.begin(), above.end(), [](const std::string& line) { return !is_comment(line); });
-    if (const auto skipped = titles - (header_is_plain ? 1 : 0); skipped > 0) {
-      remarks.notes.push_back(fmt::format("{}: skipped {} line(s) of text above the table", path_, skipped));
+    if (titles > 0) {
+      remarks.notes.push_back(fmt::format("{}: skipped {} line(s) of text above the table", path_, titles));
     }
   }
 
@@ -138,8 +151,8 @@ class TextTable final : public Table {
   }
 
   /// The header is the nearest line above the data that has a name for each column.
-  /// True if there is one and it is not a comment.
-  bool find_header(const std::vector<std::string>& above) {
+  /// It is taken out of `above`.
+  void take_header(std::vector<std::string>& above) {
     Cells names;
     for (auto line = above.rbegin(); line != above.rend(); ++line) {
       const std::string_view text =
@@ -149,10 +162,25 @@ class TextTable final : public Table {
         names.resize(filled_width(names));
         if (names.size() < filled_width(cells_) || names.size() > cells_.size()) continue;
         header_.assign(names.begin(), names.end());
-        return !is_comment(*line);
+        above.erase(std::next(line).base());
+        return;
       }
     }
-    return false;
+  }
+
+  /// The same for a header with a row of units under it, which it joins to the names.
+  void take_header_with_units(std::vector<std::string>& above) {
+    if (above.size() < 2) return;
+    Cells units;
+    split_cells(above.back(), separator_, units);
+    if (!is_row_of_units(units)) return;
+    std::vector<std::string> names{above[above.size() - 2]};
+    take_header(names);
+    if (header_.empty()) return;
+    for (std::size_t i = 0; i < std::min(header_.size(), units.size()); ++i) {
+      if (!units[i].empty()) header_[i] += fmt::format(" [{}]", units[i]);
+    }
+    above.resize(above.size() - 2);
   }
 
   /// Beside 1.5, the cell 1,234 may as well be a thousand as a fraction.
