@@ -1,0 +1,137 @@
+#include "estimator_command.hpp"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <iostream>
+#include <sstream>
+
+#include "config.hpp"
+#include "gptraj/io/trajectory_files.hpp"
+#include "gptraj/trajectory/serialization.hpp"
+
+namespace gptraj::cli {
+namespace {
+
+void append_words(Words& to, const Words& words) { to.insert(to.end(), words.begin(), words.end()); }
+
+}  // namespace
+
+void EstimatorCommand::declare_shared_options(EstimatorOptions& settings) {
+  settings_ = &settings;
+  out_ = fmt::format("gptraj-{}", name);
+  options.allow_config();
+  options.path("out", "DIR", out_, "Folder for the results");
+  options.choice("representation", settings.representation,
+                 {{"so3xr3", Representation::kSO3xR3}, {"se3", Representation::kSE3}, {"auto", std::nullopt}},
+                 "The group on which the motion lives");
+  options.choice("kinematics", settings.kinematics,
+                 {{"exact", Kinematics::kExact}, {"approx", Kinematics::kApproximate}},
+                 "How accelerations pass between the knots and the body");
+  options.positive("knot-spacing", "SECONDS", settings.knot_spacing, "Time between knots");
+  auto& rotation = settings.rotation_jerk_psd;
+  auto& translation = settings.translation_jerk_psd;
+  options.add(
+      "jerk-psd", "ROT[,TRANS]", "Spectral densities of jerk, in rad^2/s^5 and m^2/s^5",
+      [&](const Words& words) { parse_positive_pair(words[0], rotation, translation, true); },
+      [&] { return Words{fmt::format("{},{}", format_positive(rotation), format_positive(translation))}; });
+  options.choice("loss", settings.loss,
+                 {{"none", LossKind::kNone}, {"huber", LossKind::kHuber}, {"cauchy", LossKind::kCauchy}},
+                 "How outliers lose weight");
+  options.integer("max-iterations", settings.max_iterations, 1, "Most iterations of the solver");
+  options.integer("threads", settings.threads, 0, "Threads to use; 0 is one per core");
+  options.positive("tum-rate", "HZ", tum_rate_, "Rate of the poses in trajectory.tum");
+  options.source("truth", truth_source_, "True poses or positions, used only to score the result");
+  options.flag("no-report", no_report_, "Write no report.html");
+  options.flag("quiet", quiet_, "Print only warnings and errors");
+}
+
+void EstimatorCommand::run() {
+  if (!quiet_) settings_->progress = [](const std::string& line) { std::cerr << line << '\n'; };
+  std::error_code ignored;
+  if (std::filesystem::exists(out_, ignored) && !std::filesystem::is_directory(out_, ignored)) {
+    throw InputError(fmt::format("--out: {} is not a folder", out_));
+  }
+  // Read now, so that a wrong path costs no solve. It stays private to this class, away from the estimator.
+  if (!truth_source_.path.empty()) truth_ = read_track(truth_source_, remarks);
+  solve();
+}
+
+void EstimatorCommand::report_input() { print_remarks(remarks, quiet_); }
+
+void EstimatorCommand::record_choice(const std::string& option, std::optional<double> given, double used) {
+  if (!given) options.record_used(option, format_positive(used));
+}
+
+std::optional<Evaluation> EstimatorCommand::score(const Trajectory& trajectory, bool align,
+                                                  Remarks& late) const {
+  if (!truth_) return std::nullopt;
+  try {
+    Evaluation evaluation =
+        evaluate(trajectory, truth_->samples, {.align = align, .use_rotations = truth_->has_rotation});
+    append_words(late.warnings, evaluation.warnings);
+    return evaluation;
+  } catch (const InputError& error) {
+    late.warnings.push_back(fmt::format("--truth gives no score: {}", error.what()));
+    return std::nullopt;
+  }
+}
+
+Json EstimatorCommand::describe_model(const MotionModel& model, const Summary& summary) {
+  const char* representation = model.representation == Representation::kSE3 ? "se3" : "so3xr3";
+  const double rotation = model.rotation_jerk_psd.diagonal().mean();
+  const double translation = model.translation_jerk_psd.diagonal().mean();
+  if (!settings_->representation) options.record_used("representation", representation);
+  record_choice("knot-spacing", settings_->knot_spacing, summary.knot_spacing);
+  if (!settings_->rotation_jerk_psd || !settings_->translation_jerk_psd) {
+    options.record_used("jerk-psd", fmt::format("{},{}", rotation, translation));
+  }
+  return {{"representation", representation},
+          {"kinematics", model.kinematics == Kinematics::kExact ? "exact" : "approx"},
+          {"knot_spacing_s", summary.knot_spacing},
+          {"rotation_jerk_psd", rotation},
+          {"translation_jerk_psd", translation}};
+}
+
+void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output) {
+  Remarks late{summary.notes, summary.warnings};
+  const std::optional<Evaluation> evaluation = score(trajectory, output.align_to_truth, late);
+  print_remarks(late, quiet_);
+  append_words(remarks.notes, late.notes);
+  append_words(remarks.warnings, late.warnings);
+
+  Json json{{"command", name},
+            {"version", GPTRAJ_VERSION},
+            {"converged", summary.converged},
+            {"iterations", summary.iterations},
+            {"solve_seconds", summary.solve_seconds},
+            {"warnings", remarks.warnings},
+            {"notes", remarks.notes},
+            {"knots", trajectory.size()}};
+  json["model"] = describe_model(trajectory.model(), summary);
+  json.update(output.estimates);
+  if (evaluation) json["truth"] = as_json(*evaluation);
+
+  std::ostringstream tum;
+  write_table(tum, trajectory, times_at_rate(trajectory, tum_rate_), TableFormat::kTum);
+  std::vector<OutputFile>& files = output.files;
+  files.push_back({"trajectory.gptraj", encode(trajectory)});
+  files.push_back({"trajectory.tum", std::move(tum).str()});
+  files.push_back({"config.yaml", format_config(name, options)});
+  files.push_back({"summary.json", format_json(json)});
+  for (OutputFile& file : files) file.path = (std::filesystem::path(out_) / file.path).string();
+  write_files(files);
+
+  if (quiet_) return;
+  std::cerr << fmt::format("\n{} after {} iterations in {:.2f} s, with {} knots\n",
+                           summary.converged ? "Converged" : "Did not converge", summary.iterations,
+                           summary.solve_seconds, trajectory.size())
+            << output.text;
+  if (evaluation) {
+    std::cerr << "\nAgainst the truth" << (output.align_to_truth ? ", after rigid alignment" : "") << ":\n"
+              << format_evaluation(*evaluation);
+  }
+  std::cerr << "\nResults are in " << out_ << '\n';
+}
+
+}  // namespace gptraj::cli

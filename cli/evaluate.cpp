@@ -1,0 +1,65 @@
+#include <iostream>
+
+#include "command.hpp"
+#include "gptraj/io/tables.hpp"
+#include "gptraj/io/trajectory_files.hpp"
+#include "output.hpp"
+
+namespace gptraj::cli {
+namespace {
+
+class EvaluateCommand final : public Command {
+ public:
+  EvaluateCommand() : Command("evaluate", "Print the absolute and relative error of an estimate") {
+    options.source("estimate", estimate_, "A .gptraj file, or a table of poses or positions")
+        .positional()
+        .required();
+    options.source("truth", truth_, "A table of poses or positions").positional().required();
+    options.flag("align", settings_.align, "First fit the estimate to the truth by a rigid transform");
+    options.flag("json", json_, "Print JSON");
+    options.integer("delta", settings_.delta, 1, "Relative errors span this many compared samples");
+    options.positive("max-time-difference", "SECONDS", settings_.max_time_difference,
+                     "How far apart the stamps of two compared rows may be");
+    options.source("estimate-times", estimate_times_, "Times of an estimate in KITTI's format");
+    options.source("truth-times", truth_times_, "Times of a truth in KITTI's format");
+    options.flag("quiet", quiet_, "Print no notes");
+  }
+
+  void run() override {
+    Remarks remarks;
+    const Evaluation evaluation = compare(remarks);
+    remarks.warnings.insert(remarks.warnings.end(), evaluation.warnings.begin(), evaluation.warnings.end());
+    print_remarks(remarks, quiet_);
+    Json json = as_json(evaluation);
+    json["warnings"] = remarks.warnings;
+    std::cout << (json_ ? format_json(json) : format_evaluation(evaluation));
+  }
+
+ private:
+  Evaluation compare(Remarks& remarks) {
+    const auto read = [&](const Source& source, const Source& times) {
+      return read_track(source, remarks, times.path.empty() ? std::nullopt : std::optional(times));
+    };
+    const Track truth = read(truth_, truth_times_);
+    settings_.use_rotations = truth.has_rotation;
+    if (is_trajectory_file(estimate_.path))
+      return evaluate(load_trajectory(estimate_.path), truth.samples, settings_);
+    const Track estimate = read(estimate_, estimate_times_);
+    settings_.use_rotations = truth.has_rotation && estimate.has_rotation;
+    return evaluate(estimate.samples, truth.samples, settings_);
+  }
+
+  Source estimate_;
+  Source truth_;
+  Source estimate_times_;
+  Source truth_times_;
+  EvaluationOptions settings_;
+  bool json_ = false;
+  bool quiet_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_evaluate_command() { return std::make_unique<EvaluateCommand>(); }
+
+}  // namespace gptraj::cli

@@ -1,0 +1,25 @@
+#include <exception>
+#include <iostream>
+
+#include "command.hpp"
+
+int main(int argc, char** argv) {
+  namespace cli = gptraj::cli;
+  try {
+    cli::Commands commands;
+    commands.push_back(cli::make_calibrate_command());
+    commands.push_back(cli::make_sample_command());
+    commands.push_back(cli::make_evaluate_command());
+    commands.push_back(cli::make_simulate_command());
+    commands.push_back(cli::make_demo_command());
+    if (cli::Command* command = cli::parse_arguments(argc, argv, commands)) command->run();
+    if (!std::cout.flush()) throw gptraj::InputError("standard output cannot be written");
+    return 0;
+  } catch (const gptraj::InputError& error) {
+    std::cerr << "error: " << error.what() << '\n';
+    return 2;
+  } catch (const std::exception& error) {
+    std::cerr << "error: " << error.what() << '\n';
+    return 1;
+  }
+}

@@ -1,0 +1,83 @@
+#include "output.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cctype>
+#include <iostream>
+
+namespace gptraj::cli {
+namespace {
+
+Json statistics_json(const ErrorStatistics& errors, double scale) {
+  return {{"rmse", scale * errors.rmse},     {"mean", scale * errors.mean},
+          {"median", scale * errors.median}, {"std", scale * errors.standard_deviation},
+          {"min", scale * errors.min},       {"max", scale * errors.max}};
+}
+
+Json errors_json(const PoseErrors& errors) {
+  Json json;
+  json["position_m"] = statistics_json(errors.position, 1.0);
+  json["rotation_deg"] = errors.rotation ? statistics_json(*errors.rotation, kDegreesPerRadian) : Json();
+  return json;
+}
+
+std::string error_rows(std::string_view kind, const PoseErrors& errors) {
+  const auto row = [&](std::string_view what, const ErrorStatistics& e, double scale) {
+    return fmt::format("{} {:<14} {:12.6f} {:12.6f} {:12.6f} {:12.6f}\n", kind, what, scale * e.rmse,
+                       scale * e.mean, scale * e.median, scale * e.max);
+  };
+  return row("position [m]", errors.position, 1.0) +
+         (errors.rotation ? row("rotation [deg]", *errors.rotation, kDegreesPerRadian) : "");
+}
+
+}  // namespace
+
+void print_remarks(const Remarks& remarks, bool quiet) {
+  if (!quiet) {
+    for (const std::string& note : remarks.notes) std::cerr << "note: " << note << '\n';
+  }
+  for (const std::string& warning : remarks.warnings) std::cerr << "warning: " << warning << '\n';
+}
+
+// A path in a message need not be UTF-8.
+std::string format_json(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+Json as_json(const Eigen::Vector3d& vector) { return {vector.x(), vector.y(), vector.z()}; }
+
+Json as_json(const Pose& pose) {
+  const auto& [q, p] = pose;
+  return {p.x(), p.y(), p.z(), q.x(), q.y(), q.z(), q.w()};
+}
+
+Json as_json(const Evaluation& evaluation) {
+  Json json;
+  json["compared"] = evaluation.compared;
+  json["skipped"] = evaluation.skipped;
+  json["T_truth_estimate"] = as_json(evaluation.T_truth_estimate);
+  json["absolute"] = errors_json(evaluation.absolute);
+  json["relative"] = evaluation.relative ? errors_json(*evaluation.relative) : Json();
+  return json;
+}
+
+std::string format_evaluation(const Evaluation& evaluation) {
+  return fmt::format(
+      "{:<23} {:>12} {:>12} {:>12} {:>12}\n{}{}{} samples compared, {} without a counterpart\n", "error",
+      "rmse", "mean", "median", "max", error_rows("absolute", evaluation.absolute),
+      evaluation.relative ? error_rows("relative", *evaluation.relative) : "", evaluation.compared,
+      evaluation.skipped);
+}
+
+std::string shell_word(const std::string& word) {
+  const auto is_safe = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '/' || c == '.' || c == '_' || c == '-';
+  };
+  if (!word.empty() && std::ranges::all_of(word, is_safe)) return word;
+  std::string quoted(1, '\'');
+  for (const char c : word) quoted += c == '\'' ? std::string(R"('\'')") : std::string(1, c);
+  return quoted + '\'';
+}
+
+}  // namespace gptraj::cli

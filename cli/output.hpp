@@ -1,0 +1,33 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+#include <numbers>
+#include <string>
+
+#include "gptraj/estimators/evaluate.hpp"
+#include "gptraj/io/source.hpp"
+
+// The forms in which every command shows messages and results.
+
+namespace gptraj::cli {
+
+using Json = nlohmann::ordered_json;
+
+inline constexpr double kDegreesPerRadian = 180.0 / std::numbers::pi;
+
+/// To standard error. `quiet` leaves out the notes.
+void print_remarks(const Remarks& remarks, bool quiet);
+
+std::string format_json(const Json& json);
+Json as_json(const Eigen::Vector3d& vector);
+/// [x, y, z, qx, qy, qz, qw]
+Json as_json(const Pose& pose);
+Json as_json(const Evaluation& evaluation);
+
+/// A table of the errors, for people.
+std::string format_evaluation(const Evaluation& evaluation);
+
+/// `word` as a shell reads it back.
+std::string shell_word(const std::string& word);
+
+}  // namespace gptraj::cli

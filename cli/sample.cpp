@@ -1,0 +1,92 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <iostream>
+
+#include "command.hpp"
+#include "gptraj/io/tables.hpp"
+#include "gptraj/io/trajectory_files.hpp"
+#include "output.hpp"
+
+namespace gptraj::cli {
+namespace {
+
+class SampleCommand final : public Command {
+ public:
+  SampleCommand() : Command("sample", "Print a trajectory's states at any times") {
+    options.source("trajectory", source_, "A .gptraj file, or a state table to take as knots")
+        .positional()
+        .required();
+    options.source("times", times_, "The times to sample at");
+    options.positive("rate", "HZ", rate_,
+                     "Instead of --times: sample evenly from the first knot to the last");
+    options.choice("format", format_,
+                   {{"tum", TableFormat::kTum},
+                    {"states", TableFormat::kStates},
+                    {"euroc", TableFormat::kEuroc},
+                    {"kitti", TableFormat::kKitti}},
+                   "The table to print");
+    options.flag("covariance", covariance_, "Append the upper triangle of each state's covariance");
+    options.choice("representation", representation_,
+                   {{"so3xr3", Representation::kSO3xR3}, {"se3", Representation::kSE3}},
+                   "Of a state table; so3xr3 unless given");
+    options.choice("kinematics", kinematics_,
+                   {{"exact", Kinematics::kExact}, {"approx", Kinematics::kApproximate}},
+                   "Of a state table; exact unless given");
+    options.flag("quiet", quiet_, "Print no notes");
+  }
+
+  void run() override {
+    if (times_.path.empty() == !rate_) throw InputError("sample needs either --times or --rate");
+    if (covariance_ && format_ != TableFormat::kStates)
+      throw InputError("--covariance needs --format states");
+    Remarks remarks;
+    const Trajectory trajectory = read_trajectory(remarks);
+    if (trajectory.empty()) throw InputError(source_.path + ": has no knots");
+    if (covariance_ && !trajectory.has_covariance()) throw InputError(source_.path + ": holds no covariance");
+    const std::vector<Time> times = rate_ ? times_at_rate(trajectory, *rate_) : read_times(times_, remarks);
+    const auto outside = std::ranges::count_if(
+        times, [&](Time time) { return time < trajectory.start_time() || time > trajectory.end_time(); });
+    if (outside > 0) {
+      remarks.warnings.push_back(fmt::format(
+          "{} of {} times lie outside the trajectory, {} to {} s, and are extrapolated", outside,
+          times.size(), format_time(trajectory.start_time()), format_time(trajectory.end_time())));
+    }
+    print_remarks(remarks, quiet_);
+    write_table(std::cout, trajectory, times, covariance_ ? TableFormat::kStatesWithCovariance : format_);
+  }
+
+ private:
+  Trajectory read_trajectory(Remarks& remarks) const {
+    if (!is_trajectory_file(source_.path)) {
+      return read_states(
+          source_,
+          {representation_.value_or(Representation::kSO3xR3), kinematics_.value_or(Kinematics::kExact)},
+          remarks);
+    }
+    Trajectory trajectory = load_trajectory(source_.path);
+    const MotionModel& model = trajectory.model();
+    if (representation_.value_or(model.representation) != model.representation ||
+        kinematics_.value_or(model.kinematics) != model.kinematics) {
+      throw InputError(
+          source_.path +
+          ": holds another motion model; --representation and --kinematics are for state tables");
+    }
+    return trajectory;
+  }
+
+  Source source_;
+  Source times_;
+  std::optional<double> rate_;
+  TableFormat format_ = TableFormat::kStates;
+  std::optional<Representation> representation_;
+  std::optional<Kinematics> kinematics_;
+  bool covariance_ = false;
+  bool quiet_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_sample_command() { return std::make_unique<SampleCommand>(); }
+
+}  // namespace gptraj::cli
