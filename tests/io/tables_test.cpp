@@ -153,8 +153,7 @@ TEST_F(Tables, ImuUnitsComeFromTheHeaderOrTheData) {
 TEST_F(Tables, TheHeaderOrFormatDecidesTheQuaternionOrder) {
   for (const char* text :
        {"0 458074.6043 2 3 0.6 0 0 0.8\n", "t,qw,qx,qy,qz,x,y,z\n0,-0.8,-0.6,0,0,458074.6043,2,3\n",
-        "#timestamp,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z\n0,458074.6043,2,3,0.8008,0.6006,"
-        "0,0\n",
+        "#t,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z\n0,458074.6043,2,3,0.8008,0.6006,0,0\n",
         "0,458074.6043,2,3,0.8,0.6,0,0,0,0,0,0,0,0,0,0,0\n",
         "1 0 0 458074.6043 0 0.28 -0.96 2 0 0.96 0.28 3\n"}) {
     const Pose pose = read_poses(source(text), remarks).at(0).pose;
