@@ -43,6 +43,11 @@ struct ProblemData {
   void check_shape(ParameterId id, Shape shape);
 };
 
+/// Lets tests drive the solver's parts one at a time.
+struct ProblemAccess {
+  static ProblemData& data(const Problem& problem) { return *problem.data_; }
+};
+
 /// The solver's way into a sensor.
 struct SensorAccess {
   static const ModelShape& shape(const SensorBase& sensor) { return sensor.shape_; }

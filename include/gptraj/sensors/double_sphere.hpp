@@ -57,7 +57,8 @@ struct DoubleSphere {
     const double x = (pixel[0] - intrinsics[2]) / intrinsics[0];
     const double y = (pixel[1] - intrinsics[3]) / intrinsics[1];
     const double r2 = x * x + y * y;
-    const double z = (1.0 - alpha * alpha * r2) / (alpha * std::sqrt(1.0 - (2.0 * alpha - 1.0) * r2) + 1.0 - alpha);
+    const double z =
+        (1.0 - alpha * alpha * r2) / (alpha * std::sqrt(1.0 - (2.0 * alpha - 1.0) * r2) + 1.0 - alpha);
     const double reach = (z * xi + std::sqrt(z * z + (1.0 - xi * xi) * r2)) / (z * z + r2);
     bearing = Eigen::Vector3d(reach * x, reach * y, reach * z - xi);
     return std::isfinite(reach);

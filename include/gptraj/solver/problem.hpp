@@ -18,8 +18,9 @@
 namespace gptraj {
 
 namespace detail {
+struct ProblemAccess;
 struct ProblemData;
-}
+}  // namespace detail
 
 struct SolveOptions {
   int max_iterations = 100;
@@ -129,6 +130,8 @@ class Problem {
   }
 
  private:
+  friend struct detail::ProblemAccess;
+
   template <class Value>
   static auto flatten(const Value& value) {
     std::array<double, detail::Manifold<Value>::kShape.size()> data{};

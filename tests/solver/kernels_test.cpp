@@ -1,0 +1,107 @@
+#include <gtest/gtest.h>
+
+#include <array>
+
+#include "core/dense.hpp"
+#include "gptraj/sim/random.hpp"
+#include "solver/dense.hpp"
+#include "support/matrices.hpp"
+
+namespace gptraj::test {
+namespace {
+
+class Kernels : public testing::TestWithParam<int> {
+ public:
+  /// On both sides of each vector width and tile height.
+  static constexpr std::array kSizes{1, 2, 3, 4, 5, 7, 8, 9, 13, 16, 17, 23, 25, 37};
+
+  void SetUp() override {
+    const auto set = static_cast<detail::InstructionSet>(GetParam());
+    if (set > detail::best_instruction_set()) GTEST_SKIP() << "this processor lacks the instruction set";
+    detail::use_instruction_set(set);
+  }
+  void TearDown() override { detail::use_instruction_set(detail::best_instruction_set()); }
+
+  Dense random_matrix(int rows, int columns) {
+    return tabulate(rows, columns, [&](int, int) { return random_.normal(); });
+  }
+
+  static detail::View view(Dense& m) {
+    return {m.data(), static_cast<int>(m.rows()), static_cast<int>(m.cols()), m.rows()};
+  }
+
+  static Dense lower(const Dense& m) {
+    return tabulate(m.rows(), m.cols(), [&](int i, int j) { return i >= j ? m(i, j) : 0.0; });
+  }
+
+ private:
+  Random random_{11};
+};
+
+TEST_P(Kernels, ProductsMatchEigenAndStayInTheirBlock) {
+  for (const int rows : kSizes) {
+    for (const int columns : {1, 3, 4, 9, rows}) {
+      for (unsigned form = 0; form < 8; ++form) {
+        const int inner = (rows + columns) % 7;
+        Dense a = random_matrix(rows, inner);
+        const Dense b = random_matrix(inner, columns);
+        Dense right = (form & detail::kTransposeRight) != 0 ? transposed(b) : b;
+        Dense framed = random_matrix(rows + 2, columns + 2);
+        Dense expected = framed;
+        detail::multiply_add(view(framed).block(1, 1, rows, columns), -0.5, view(a), view(right), form);
+        for (int j = 0; j < columns; ++j) {
+          for (int i = 0; i < rows; ++i) {
+            double& entry = expected(i + 1, j + 1);
+            entry = ((form & detail::kOverwrite) != 0 ? 0.0 : entry) - 0.5 * a.row(i).dot(b.col(j));
+            if ((form & detail::kLowerOnly) != 0 && i < j) entry = framed(i + 1, j + 1);
+          }
+        }
+        ASSERT_LT(difference(framed, expected), 1e-14) << rows << " x " << columns << ", form " << form;
+      }
+    }
+  }
+}
+
+TEST_P(Kernels, EliminationLeavesTheFactorAndTheSchurComplement) {
+  for (const int size : kSizes) {
+    for (const int count : {0, size / 2, size - 1, size}) {
+      const Dense matrix = sum(sandwich(random_matrix(size, size), identity(size)), identity(size));
+      Dense result = matrix;
+      detail::eliminate(view(result), count, std::vector<double>(size).data());
+      result = lower(result);
+      const Dense factor = tabulate(size, count, [&](int i, int j) { return result(i, j); });
+      const Dense rest = tabulate(size, size, [&](int i, int j) { return j < count ? 0.0 : result(i, j); });
+      ASSERT_LT(difference(lower(sum(times(factor, transposed(factor)), rest)), lower(matrix)), 1e-13)
+          << count << " of " << size;
+    }
+  }
+}
+
+TEST_P(Kernels, EliminationPassesOverADependentVariable) {
+  Dense matrix = tabulate(3, 3, [](int i, int j) { return i + j == 4 ? 13.0 : 4.0; });
+  detail::eliminate(view(matrix), 3, std::array{0.25, 0.25, 0.25}.data());
+  const std::array expected{2.0, 2.0, 2.0, 0.0, 0.5, 0.0, 0.0, 0.0, 3.0};
+  EXPECT_EQ(difference(lower(matrix), tabulate(3, 3, [&](int i, int j) { return expected[i + 3 * j]; })),
+            0.0);
+}
+
+TEST_P(Kernels, DivisionUndoesAProduct) {
+  for (const int rows : kSizes) {
+    for (const int size : {1, 5, 18}) {
+      Dense factor = sum(random_matrix(size, size), identity(size), 8.0);
+      const Dense expected = random_matrix(rows, size);
+      Dense x = times(expected, lower(factor));
+      detail::divide_by_lower(view(x), view(factor));
+      ASSERT_LT(difference(x, expected), 1e-13) << rows << " x " << size;
+    }
+  }
+}
+
+std::string instruction_set_name(const testing::TestParamInfo<int>& info) {
+  return std::array{"Portable", "Avx2", "Avx512"}[info.param];
+}
+
+INSTANTIATE_TEST_SUITE_P(, Kernels, testing::Range(0, 3), instruction_set_name);
+
+}  // namespace
+}  // namespace gptraj::test
