@@ -1,6 +1,7 @@
 #include "gptraj/estimators/calibrate.hpp"
 
 #include <algorithm>
+#include <numbers>
 
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
@@ -32,7 +33,8 @@ struct RigValues {
 
 class Calibration {
  public:
-  Calibration(const CalibrationData& data, const CalibrationOptions& options) : data_(data), options_(options) {
+  Calibration(const CalibrationData& data, const CalibrationOptions& options)
+      : data_(data), options_(options) {
     guess_ = detail::guess_rig(data, options, result_.summary.warnings);
     const auto [gyro_noise, accel_noise] = detail::imu_roughness(data.imu);
     result_.camera_sigma = options.camera_sigma.value_or(guess_.camera_sigma);
@@ -45,13 +47,12 @@ class Calibration {
     // Most of the way is covered with one pose for each image; the corners themselves only finish.
     Problem coarse = start(first_values());
     add_poses(coarse);
-    solve(coarse, "Poses", 1e-3);
+    adopt_noise(solve(coarse, "Poses", {.tolerance = 1e-3, .tuning = tuning_}));
 
     Problem fine = start(values_of(coarse));
     coarse = {};
     add_corners(fine);
-    const SolveSummary solved = solve(fine, "Corners", 1e-6);
-    fine.compute_covariance(options_.threads);
+    const SolveSummary solved = solve(fine, "Corners", {.tolerance = 1e-5, .covariance = true});
     collect(fine, solved);
     return std::move(result_);
   }
@@ -62,7 +63,8 @@ class Calibration {
                             options_.rotation_jerk_psd.value_or(100.0) * Eigen::Matrix3d::Identity(),
                             options_.translation_jerk_psd.value_or(10.0) * Eigen::Matrix3d::Identity()};
     const detail::ImuIntegral imu(data_.imu, guess_.gyro_bias);
-    const auto times = detail::even_times(guess_.path.front().time, guess_.path.back().time, result_.summary.knot_spacing);
+    const auto times =
+        detail::even_times(guess_.path.front().time, guess_.path.back().time, result_.summary.knot_spacing);
     RigValues values{trajectory_through(model, times, guess_.path, 0.05, &imu), eigen(guess_.gyro_bias),
                      Eigen::Vector3d::Zero(), eigen(gravity_along(guess_.path, imu))};
     for (const detail::CameraGuess& camera : guess_.cameras) {
@@ -73,9 +75,11 @@ class Calibration {
   }
 
   [[nodiscard]] RigValues values_of(const Problem& problem) const {
-    RigValues values{problem.trajectory(), problem.value(rig_.gyro_bias), problem.value(rig_.accel_bias), problem.value(rig_.gravity)};
+    RigValues values{problem.trajectory(), problem.value(rig_.gyro_bias), problem.value(rig_.accel_bias),
+                     problem.value(rig_.gravity)};
     for (const Parameter<Pose> mounting : rig_.mountings) values.mountings.push_back(problem.value(mounting));
-    for (const Parameter<double> offset : rig_.time_offsets) values.time_offsets.push_back(problem.value(offset));
+    for (const Parameter<double> offset : rig_.time_offsets)
+      values.time_offsets.push_back(problem.value(offset));
     return values;
   }
 
@@ -83,7 +87,8 @@ class Calibration {
   Problem start(RigValues values) {
     Problem problem;
     problem.add_trajectory(std::move(values.trajectory));
-    rig_ = {problem.add_parameter("gyroscope bias", values.gyro_bias), problem.add_parameter("accelerometer bias", values.accel_bias),
+    rig_ = {problem.add_parameter("gyroscope bias", values.gyro_bias),
+            problem.add_parameter("accelerometer bias", values.accel_bias),
             problem.add_parameter("gravity", values.gravity)};
     // These priors are far wider than any rig. They only keep what the motion leaves open from running away.
     problem.set_prior(rig_.accel_bias, Eigen::Vector3d::Zero(), Eigen::Vector3d::Constant(1.0));
@@ -98,38 +103,57 @@ class Calibration {
     // Large IMU residuals are more often sharp motion than faults, so they keep their pull.
     const Loss loss{options_.loss == LossKind::kNone ? LossKind::kNone : LossKind::kHuber};
     auto& imu = problem.add_sensor<ImuModel>({"IMU", {result_.gyro_sigma, result_.accel_sigma}, loss});
+    tuning_ = {};
+    if (!options_.rotation_jerk_psd) tuning_.rotation_jerk.emplace_back();
+    if (!options_.translation_jerk_psd) tuning_.translation_jerk.emplace_back();
+    if (!options_.gyro_sigma) tuning_.noise.push_back({&imu, 0, 1e-6});
+    if (!options_.accel_sigma) tuning_.noise.push_back({&imu, 1, 1e-5});
     for (const ImuSample& sample : data_.imu) {
       if (!within(problem, sample.time)) continue;
-      imu.add(sample.time, {sample.angular_velocity, sample.acceleration}, rig_.gyro_bias, rig_.accel_bias, rig_.gravity);
+      imu.add(sample.time, {sample.angular_velocity, sample.acceleration}, rig_.gyro_bias, rig_.accel_bias,
+              rig_.gravity);
     }
     return problem;
   }
 
   static bool within(const Problem& problem, Time time) {
     constexpr Time kMargin = std::chrono::milliseconds(5);
-    return problem.trajectory().start_time() - kMargin <= time && time <= problem.trajectory().end_time() + kMargin;
+    return problem.trajectory().start_time() - kMargin <= time &&
+           time <= problem.trajectory().end_time() + kMargin;
   }
 
   [[nodiscard]] SensorOptions camera_options(std::size_t c, LossKind loss) const {
     return {"camera " + std::to_string(c), {result_.camera_sigma}, {loss}, rig_.time_offsets[c]};
   }
 
-  void add_poses(Problem& problem) const {
+  void add_poses(Problem& problem) {
     for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
       const detail::CameraGuess& camera = guess_.cameras[c];
       SensorOptions sensor = camera_options(c, LossKind::kHuber);
-      sensor.loss.scale = 10.0;
+      sensor.loss.scale = 5.0;
       auto& poses = problem.add_sensor<detail::CameraPoseModel>(sensor);
+      // The corners of one image err together, which only their pose against the IMU shows.
+      if (!options_.camera_sigma) tuning_.noise.push_back({&poses, 0, guess_.camera_sigma});
       for (std::size_t i = 0; i < camera.times.size(); ++i) {
-        if (within(problem, camera.times[i] + from_seconds(camera.time_offset))) poses.add(camera.times[i], camera.poses[i], rig_.mountings[c]);
+        if (within(problem, camera.times[i] + from_seconds(camera.time_offset)))
+          poses.add(camera.times[i], camera.poses[i], rig_.mountings[c]);
       }
     }
+  }
+
+  void adopt_noise(const SolveSummary& tuned) {
+    result_.gyro_sigma = tuned.sensors[0].sigma[0];
+    result_.accel_sigma = tuned.sensors[0].sigma[1];
+    std::vector<double> sigmas;
+    for (std::size_t c = 0; c < data_.cameras.size(); ++c) sigmas.push_back(tuned.sensors[1 + c].sigma[0]);
+    result_.camera_sigma = detail::median(sigmas);
   }
 
   void add_corners(Problem& problem) const {
     for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
       const CameraRecording& recording = data_.cameras[c];
-      const auto lens = problem.add_parameter("intrinsics", CornerModel::Intrinsics(recording.camera.intrinsics.data()));
+      const auto lens =
+          problem.add_parameter("intrinsics", CornerModel::Intrinsics(recording.camera.intrinsics.data()));
       problem.set_fixed(lens);
       auto& corners = problem.add_sensor<CornerModel>(camera_options(c, options_.loss));
       std::size_t count = 0;
@@ -138,16 +162,19 @@ class Calibration {
       const Time offset = from_seconds(problem.value(rig_.time_offsets[c]));
       for (const CornerFrame& frame : recording.frames) {
         if (!within(problem, frame.time + offset)) continue;
-        for (const Corner& corner : frame.corners) corners.add(frame.time, {data_.target[corner.id], corner.pixel}, rig_.mountings[c], lens);
+        for (const Corner& corner : frame.corners)
+          corners.add(frame.time, {data_.target[corner.id], corner.pixel}, rig_.mountings[c], lens);
       }
     }
   }
 
-  SolveSummary solve(Problem& problem, const std::string& stage, double tolerance) {
-    SolveOptions solver{options_.max_iterations, tolerance, options_.threads};
+  SolveSummary solve(Problem& problem, const std::string& stage, SolveOptions solver) {
+    solver.max_iterations = options_.max_iterations;
+    solver.threads = options_.threads;
     if (options_.progress) {
       solver.progress = [&](int iteration, double cost) {
-        options_.progress(stage + ": iteration " + std::to_string(iteration) + ", cost " + detail::brief(cost));
+        options_.progress(stage + ": iteration " + std::to_string(iteration) + ", cost " +
+                          detail::brief(cost));
       };
     }
     SolveSummary solved = problem.solve(solver);
@@ -165,22 +192,26 @@ class Calibration {
     result_.gravity = estimate(rig_.gravity);
     for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
       const SensorSummary& fit = solved.sensors[1 + c];
-      result_.cameras.push_back({data_.cameras[c].camera,
-                                 {problem.value(rig_.mountings[c]), problem.sigma(rig_.mountings[c])},
-                                 {problem.value(rig_.time_offsets[c]), problem.sigma(rig_.time_offsets[c])[0]},
-                                 fit.rms[0],
-                                 fit.measurements,
-                                 fit.outliers});
+      result_.cameras.push_back(
+          {data_.cameras[c].camera,
+           {problem.value(rig_.mountings[c]), problem.sigma(rig_.mountings[c])},
+           {problem.value(rig_.time_offsets[c]), problem.sigma(rig_.time_offsets[c])[0]},
+           std::numbers::sqrt2 * fit.rms[0],
+           fit.measurements,
+           fit.outliers});
     }
     result_.trajectory = std::move(problem.trajectory());
     result_.summary.converged = solved.converged;
-    if (!solved.converged) result_.summary.warnings.push_back("the solver did not converge in " + std::to_string(solved.iterations) + " iterations");
+    if (!solved.converged)
+      result_.summary.warnings.push_back("the solver did not converge in " +
+                                         std::to_string(solved.iterations) + " iterations");
   }
 
   const CalibrationData& data_;
   const CalibrationOptions& options_;
   detail::RigGuess guess_;
   RigParameters rig_;
+  Tuning tuning_;
   CalibrationResult result_;
 };
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "solver/tuner.hpp"
+
 namespace gptraj::detail {
 namespace {
 
@@ -29,6 +31,7 @@ void Minimizer::factorize(double damping) {
 
 double Minimizer::try_step(double length) {
   const double promised = factor.promised() * length * (2.0 - length);
+  if (!(promised > 0.0)) return 0.0;
   const auto attempt = [&](StepKind kind, Point& candidate) {
     factor.step(point, length, kind, candidate);
     Totals reached = pass.run(candidate, StagePass::Want::kCost);
@@ -57,10 +60,11 @@ void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
   if (damping_ > 1.0) damping_ = 0.0;
   for (int iteration = 0; iteration < options.max_iterations && !summary.converged; ++iteration) {
     factorize(damping_);
+    summary.log_evidence = log_evidence(*this);
     if (summary.costs.empty()) summary.costs.push_back(totals.cost);
     const bool little_promised = factor.promised() <= options.tolerance * totals.cost + kNegligibleCost;
 
-    const double gain = factor.promised() > 0.0 ? try_step(1.0) : 0.0;
+    const double gain = try_step(1.0);
     // A shorter step needs no new factor.
     const bool moved = gain > 0.0 || (!little_promised && try_step(0.25) > 0.0);
     // Damping alone can make a promise small. Such a step ends the search only if more trust would not pay.
@@ -72,10 +76,14 @@ void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
     } else if (gain < 0.25 && !little_promised) {
       damping_ = damping_ == 0.0 ? kFirstDamping : damping_ * (moved ? 4.0 : 20.0);
     }
-    summary.costs.push_back(totals.cost);
-    ++summary.iterations;
-    if (options.progress) options.progress(summary.iterations, totals.cost);
+    record(options, summary);
   }
+}
+
+void Minimizer::record(const SolveOptions& options, SolveSummary& summary) const {
+  summary.costs.push_back(totals.cost);
+  ++summary.iterations;
+  if (options.progress) options.progress(summary.iterations, totals.cost);
 }
 
 std::vector<SensorSummary> Minimizer::sensor_summaries() const {

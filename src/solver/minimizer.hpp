@@ -15,6 +15,12 @@ class Minimizer {
   /// Linearises and factorises at the estimate. Throws EstimationError if the cost is not finite there.
   void factorize(double damping);
 
+  /// Moves by the better kind of step if that lowers the cost. Returns the share of its promise that it kept.
+  double try_step(double length);
+
+  /// Counts an iteration that has just ended.
+  void record(const SolveOptions& options, SolveSummary& summary) const;
+
   [[nodiscard]] std::vector<SensorSummary> sensor_summaries() const;
 
   Layout layout;
@@ -24,9 +30,6 @@ class Minimizer {
   Totals totals;  ///< At `point`.
 
  private:
-  /// Moves to the better kind of step if it lowers the cost. Returns the share of its promise that it kept.
-  double try_step(double length);
-
   Point candidate_;
   Point other_candidate_;
   StepKind kind_ = StepKind::kRollout;

@@ -7,6 +7,7 @@
 #include "solver/covariance.hpp"
 #include "solver/minimizer.hpp"
 #include "solver/problem_data.hpp"
+#include "solver/tuner.hpp"
 
 namespace gptraj {
 namespace {
@@ -135,11 +136,17 @@ SolveSummary Problem::solve(const SolveOptions& options) {
   const auto start = std::chrono::steady_clock::now();
   detail::Minimizer minimizer(*data_, options.threads);
   SolveSummary summary;
+  if (!options.tuning.empty()) tune(minimizer, options.tuning, options, summary);
   minimizer.minimize(options, summary);
   minimizer.layout.write(minimizer.point);
   data_->covariance = {};
   summary.sensors = minimizer.sensor_summaries();
   summary.seconds = to_seconds(std::chrono::steady_clock::now() - start);
+  if (options.covariance) {
+    minimizer.factorize(0.0);
+    summary.log_evidence = log_evidence(minimizer);
+    store_covariance(minimizer.layout, minimizer.factor, minimizer.point);
+  }
   return summary;
 }
 

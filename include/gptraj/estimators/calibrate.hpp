@@ -38,10 +38,11 @@ struct CameraCalibration {
   Camera camera;
   /// The σ are of rotation about the camera's axes (rad), then of position in the IMU's frame (m).
   Estimate<Pose, Eigen::Vector<double, 6>> T_imu_cam;
-  Estimate<double> time_offset;   ///< s, with t_imu = t_cam + offset
-  double reprojection_rms = 0.0;  ///< px: the root mean square over corners and their two coordinates
-  std::size_t corners = 0;        ///< How many were used.
-  std::size_t outliers = 0;       ///< How many of those lie far from their projection.
+  Estimate<double> time_offset;  ///< s, with t_imu = t_cam + offset
+  double reprojection_rms =
+      0.0;                   ///< px: the root mean square of the corners' distances from their projections
+  std::size_t corners = 0;   ///< How many were used.
+  std::size_t outliers = 0;  ///< How many of those lie far from their projection.
 };
 
 struct CalibrationResult {

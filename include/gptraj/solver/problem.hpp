@@ -13,6 +13,7 @@
 
 #include "gptraj/solver/parameter.hpp"
 #include "gptraj/solver/sensor.hpp"
+#include "gptraj/solver/tuning.hpp"
 #include "gptraj/trajectory/trajectory.hpp"
 
 namespace gptraj {
@@ -29,6 +30,8 @@ struct SolveOptions {
   int threads = 0;  ///< 0 uses every core. The result is the same for any number.
   /// Called after each iteration with its number and the cost.
   std::function<void(int, double)> progress;
+  Tuning tuning;  ///< What to estimate beside the trajectories and parameters. It adds up to 80 iterations.
+  bool covariance = false;  ///< Ends with compute_covariance, at less cost than a call of its own.
 
   /// Throws InputError, naming the setting, if one is out of range.
   void validate() const;
@@ -46,8 +49,11 @@ struct SensorSummary {
 /// The cost is half the sum of all squared residuals, in σ², under their losses.
 struct SolveSummary {
   bool converged = false;
-  int iterations = 0;
-  double seconds = 0.0;
+  int iterations = 0;  ///< Those of tuning included.
+  int tuning_rounds = 0;
+  double seconds = 0.0;  ///< Spent in those iterations.
+  /// The log marginal likelihood, up to a constant that is the same for any model of the same measurements.
+  double log_evidence = 0.0;
   std::vector<double> costs;           ///< At the start, and after each iteration.
   std::vector<SensorSummary> sensors;  ///< In the order in which they were added.
 };

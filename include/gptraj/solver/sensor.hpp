@@ -147,9 +147,11 @@ class Sensor<Model, std::tuple<Values...>> final : public SensorBase {
     ++tally.measurements;
     tally.outliers += total > kOutlierSigmas * kOutlierSigmas * Model::kResiduals ? 1 : 0;
     tally.cost += 0.5 * loss.cost;
+    const double inlier = detail::inlier_weight(options().loss, total, Model::kResiduals);
+    tally.inliers += inlier;
     for (int group = 0; group < kGroups; ++group) {
       tally.squares[group] += squares[group];
-      tally.weighted_squares[group] += loss.weight * squares[group];
+      tally.inlier_squares[group] += inlier * squares[group];
     }
     return loss.weight;
   }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "gptraj/sensors/detail/manifold.hpp"
+#include "gptraj/solver/loss.hpp"
 #include "gptraj/time.hpp"
 #include "gptraj/trajectory/state.hpp"
 
@@ -33,21 +34,32 @@ struct Run {
   std::uint32_t count;
 };
 
+/// A measurement's say in the noise level. Under a robust loss it falls faster than the square grows, so
+/// that far outliers have none, however many they are.
+inline double inlier_weight(const Loss& loss, double squared_norm, int count) {
+  if (loss.kind == LossKind::kNone) return 1.0;
+  const double knee = loss.scale * loss.scale * count;
+  const double share = knee / (knee + squared_norm);
+  return share * share;
+}
+
 /// Sums over a sensor's measurements.
 struct Tally {
   std::size_t measurements = 0;
   std::size_t outliers = 0;
   double cost = 0.0;
-  std::array<double, kMaxNoiseGroups> squares{};           ///< Of the residuals, in σ².
-  std::array<double, kMaxNoiseGroups> weighted_squares{};  ///< The same, under the loss's weights.
+  std::array<double, kMaxNoiseGroups> squares{};  ///< Of the residuals, in σ².
+  double inliers = 0.0;                           ///< The measurements, each counted by its inlier_weight.
+  std::array<double, kMaxNoiseGroups> inlier_squares{};  ///< The squares, counted likewise.
 
   Tally& operator+=(const Tally& other) {
     measurements += other.measurements;
     outliers += other.outliers;
     cost += other.cost;
+    inliers += other.inliers;
     for (int group = 0; group < kMaxNoiseGroups; ++group) {
       squares[group] += other.squares[group];
-      weighted_squares[group] += other.weighted_squares[group];
+      inlier_squares[group] += other.inlier_squares[group];
     }
     return *this;
   }
