@@ -28,9 +28,11 @@ inline std::string format_time(Time time) {
   const bool negative = time.count() < 0;
   const auto count = static_cast<std::uint64_t>(time.count());
   const std::uint64_t magnitude = negative ? 0 - count : count;
-  const std::string fraction = std::to_string(magnitude % 1'000'000'000);
-  return (negative ? "-" : "") + std::to_string(magnitude / 1'000'000'000) + "." +
-         std::string(9 - fraction.size(), '0') + fraction;
+  std::string text = std::to_string(magnitude);
+  if (text.size() < 10) text.insert(0, 10 - text.size(), '0');
+  text.insert(text.end() - 9, '.');
+  if (negative) text.insert(text.begin(), '-');
+  return text;
 }
 
 }  // namespace gptraj

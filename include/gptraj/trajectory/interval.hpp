@@ -56,7 +56,7 @@ class Interval {
   /// The same, with its derivative by the knots.
   StateVector prior_residual(KnotJacobian& jacobian) const {
     const auto differentiate = [&]<class T>(const End<T>& end) {
-      chain<T>(end, {detail::scalar_matrix<T>(1.0)}, {}, -detail::free_weights(segment_.duration),
+      chain<T>(end, {detail::scalar_matrix<T>(1.0), {}, {}, {}}, {}, -detail::free_weights(segment_.duration),
                detail::scalar_matrix(1.0), jacobian);
     };
     is_se3() ? differentiate(se3_end_) : differentiate(so3_end_);
