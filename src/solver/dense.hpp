@@ -25,9 +25,8 @@ struct BasicView {
   [[nodiscard]] BasicView from(int corner) const {
     return block(corner, corner, rows - corner, columns - corner);
   }
-  operator BasicView<const Scalar>() const {
-    return {data, rows, columns, stride};
-  }  // NOLINT: as a pointer converts
+  // NOLINTNEXTLINE(google-explicit-constructor): it converts as a pointer does
+  operator BasicView<const Scalar>() const { return {data, rows, columns, stride}; }
 };
 
 using View = BasicView<double>;

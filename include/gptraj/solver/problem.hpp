@@ -75,8 +75,8 @@ class Problem {
 
   /// Adds a constant to estimate. The name is for messages.
   template <class Value>
-  Parameter<Value> add_parameter(std::string name, const Value& initial) {
-    return {add_values(std::move(name), detail::Manifold<Value>::kShape, flatten(initial).data())};
+  Parameter<Value> add_parameter(const std::string& name, const Value& initial) {
+    return {add_values(name, detail::Manifold<Value>::kShape, flatten(initial).data())};
   }
 
   /// Lets a vector or a double wander, with a value at each knot. `random_walk` is each component's σ after
