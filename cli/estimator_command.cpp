@@ -123,11 +123,14 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
   write_files(files);
 
   if (!quiet_) show(trajectory, summary, output, evaluation);
-if (!summary.converged) throw EstimationError(fmt::format("the solver did not converge; its last estimate is in {}", out_));
+  if (!summary.converged)
+    throw EstimationError(fmt::format("the solver did not converge; its last estimate is in {}", out_));
 }
 
-void EstimatorCommand::show(const Trajectory& trajectory, const Summary& summary, const EstimatorOutput& output, const std::optional<Evaluation>& evaluation) const {
- std::cerr << fmt::format("\n{} after {} iterations in {:.2f} s, with {} knots\n",
+void EstimatorCommand::show(const Trajectory& trajectory, const Summary& summary,
+                            const EstimatorOutput& output,
+                            const std::optional<Evaluation>& evaluation) const {
+  std::cerr << fmt::format("\n{} after {} iterations in {:.2f} s, with {} knots\n",
                            summary.converged ? "Converged" : "Did not converge", summary.iterations,
                            summary.solve_seconds, trajectory.size())
             << output.text;

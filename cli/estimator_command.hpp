@@ -44,8 +44,9 @@ class EstimatorCommand : public Command {
 
  private:
   std::optional<Evaluation> score(const Trajectory& trajectory, bool align, Remarks& late) const;
-  void show(const Trajectory& trajectory, const Summary& summary, const EstimatorOutput& output, const std::optional<Evaluation>& evaluation) const;
-Json describe_model(const MotionModel& model, const Summary& summary);
+  void show(const Trajectory& trajectory, const Summary& summary, const EstimatorOutput& output,
+            const std::optional<Evaluation>& evaluation) const;
+  Json describe_model(const MotionModel& model, const Summary& summary);
 
   EstimatorOptions* settings_ = nullptr;
   std::string out_;

@@ -142,39 +142,43 @@ class Calibration {
   }
 
   /// The correlation between the errors of one image's pose and of the next, with outliers clipped.
-[[nodiscard]] double error_persistence(const Problem& problem, std::size_t c, double sigma) const {
-  const detail::CameraGuess& camera = guess_.cameras[c];
-  const Time offset = from_seconds(problem.value(rig_.time_offsets[c]));
-  const Pose mounting = problem.value(rig_.mountings[c]);
-  Eigen::Vector<double, 6> before = Eigen::Vector<double, 6>::Zero();
-  double squares = 1e-30;
-  double products = 0.0;
-  for (std::size_t i = 0; i < camera.times.size(); ++i) {
-    if (!within(problem, camera.times[i] + offset)) continue;
-    Eigen::Vector<double, 6> error = camera.poses[i].residual(problem.trajectory().at(camera.times[i] + offset), mounting);
-    for (int k = 0; k < 6; ++k) {
-      error[k] = std::clamp(error[k], -3.0 * sigma, 3.0 * sigma);
-      squares += error[k] * error[k];
-      products += error[k] * before[k];
+  [[nodiscard]] double error_persistence(const Problem& problem, std::size_t c, double sigma) const {
+    const detail::CameraGuess& camera = guess_.cameras[c];
+    const Time offset = from_seconds(problem.value(rig_.time_offsets[c]));
+    const Pose mounting = problem.value(rig_.mountings[c]);
+    Eigen::Vector<double, 6> before = Eigen::Vector<double, 6>::Zero();
+    double squares = 1e-30;
+    double products = 0.0;
+    for (std::size_t i = 0; i < camera.times.size(); ++i) {
+      if (!within(problem, camera.times[i] + offset)) continue;
+      Eigen::Vector<double, 6> error =
+          camera.poses[i].residual(problem.trajectory().at(camera.times[i] + offset), mounting);
+      for (int k = 0; k < 6; ++k) {
+        error[k] = std::clamp(error[k], -3.0 * sigma, 3.0 * sigma);
+        squares += error[k] * error[k];
+        products += error[k] * before[k];
+      }
+      before = error;
     }
-    before = error;
+    return std::clamp(products / squares, 0.0, 0.9);
   }
-  return std::clamp(products / squares, 0.0, 0.9);
-}
 
-void adopt_noise(const Problem& problem, const SolveSummary& tuned) {
+  void adopt_noise(const Problem& problem, const SolveSummary& tuned) {
     result_.gyro_sigma = tuned.sensors[0].sigma[0];
     result_.accel_sigma = tuned.sensors[0].sigma[1];
     if (options_.camera_sigma) return;
-// An error that lasts from image to image does not average out, so those images count as fewer.
-std::vector<double> sigmas;
-for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
-  const double sigma = tuned.sensors[1 + c].sigma[0];
-  const double persistence = error_persistence(problem, c, sigma);
-  sigmas.push_back(sigma * std::sqrt((1.0 + persistence) / (1.0 - persistence)));
-}
-result_.camera_sigma = detail::median(sigmas);
-result_.summary.notes.push_back("the corners scatter by " + detail::brief(guess_.camera_sigma) + " px within an image, and count as " + detail::brief(result_.camera_sigma) + " px for the errors that they share within and between images");
+    // An error that lasts from image to image does not average out, so those images count as fewer.
+    std::vector<double> sigmas;
+    for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
+      const double sigma = tuned.sensors[1 + c].sigma[0];
+      const double persistence = error_persistence(problem, c, sigma);
+      sigmas.push_back(sigma * std::sqrt((1.0 + persistence) / (1.0 - persistence)));
+    }
+    result_.camera_sigma = detail::median(sigmas);
+    result_.summary.notes.push_back("the corners scatter by " + detail::brief(guess_.camera_sigma) +
+                                    " px within an image, and count as " +
+                                    detail::brief(result_.camera_sigma) +
+                                    " px for the errors that they share within and between images");
   }
 
   void add_corners(Problem& problem) const {

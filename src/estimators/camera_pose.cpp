@@ -27,7 +27,8 @@ struct Viewpoint {
 
 /// The direct linear transform: a homography for a flat target, else a projection matrix. Its scale is set
 /// by the centre's depth along the mean bearing, which holds for lenses that see behind themselves too.
-std::optional<Viewpoint> linear_viewpoint(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighting>& sightings) {
+std::optional<Viewpoint> linear_viewpoint(const Eigen::Vector<double, 6>& intrinsics,
+                                          const std::vector<Sighting>& sightings) {
   std::vector<std::pair<Vec3, Vec3>> rays;
   Vec3 middle{};
   Vec3 ahead{};
@@ -64,12 +65,14 @@ std::optional<Viewpoint> linear_viewpoint(const Eigen::Vector<double, 6>& intrin
   const Mat3 images = view * Mat3{load(found), load(found + 3), used == 3 ? load(found + 6) : Vec3{}};
   const RotationFit fit = fit_rotation(axes.vectors * transpose(images));
   if (!(fit.agreement > 0.0)) return std::nullopt;
-  const Vec3 seen = (static_cast<double>(used) / fit.agreement) * (view * Vec3{found[3 * used], found[3 * used + 1], 1.0});
+  const Vec3 seen =
+      (static_cast<double>(used) / fit.agreement) * (view * Vec3{found[3 * used], found[3 * used + 1], 1.0});
   return Viewpoint{fit.rotation, seen - conjugate(fit.rotation) * middle};
 }
 
 /// The noise that the median reprojection error stands for.
-double typical_error(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighting>& sightings, const Viewpoint& at) {
+double typical_error(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighting>& sightings,
+                     const Viewpoint& at) {
   const Mat3 to_world = matrix(at.rotation);
   std::vector<double> squares;
   squares.reserve(sightings.size());
@@ -108,11 +111,13 @@ bool refine(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighti
 }
 
 /// The error of a camera against the model's, and the target's centre as it sees it.
-std::pair<Eigen::Vector<double, 6>, Vec3> view_error(const CameraPoseModel& model, const State& state, const Pose& mounting) {
+std::pair<Eigen::Vector<double, 6>, Vec3> view_error(const CameraPoseModel& model, const State& state,
+                                                     const Pose& mounting) {
   const Rotation rotation = small(state.rotation) * small(mounting.rotation);
   const Vec3 position = small(state.position) + small(state.rotation) * small(mounting.position);
   const Vec3 centre = conjugate(rotation) * (small(model.centre) - position);
-  const Vec3 expected = conjugate(small(model.pose.rotation)) * (small(model.centre) - small(model.pose.position));
+  const Vec3 expected =
+      conjugate(small(model.pose.rotation)) * (small(model.centre) - small(model.pose.position));
   return {stack(turn(small(model.pose.rotation), rotation), centre - expected), centre};
 }
 
@@ -128,11 +133,13 @@ Eigen::Vector<double, 6> CameraPoseModel::linearize(const State& state, const Po
   const Mat3 log_slope = RightJacobian<double, 1>(load(error.data())).inverse();
   for (int row = 0; row < 6; ++row) {
     const Vec3 by_centre{to_pixels(row, 3), to_pixels(row, 4), to_pixels(row, 5)};
-    const Vec3 by_turn = Vec3{to_pixels(row, 0), to_pixels(row, 1), to_pixels(row, 2)} * log_slope + cross(by_centre, seen);
+    const Vec3 by_turn =
+        Vec3{to_pixels(row, 0), to_pixels(row, 1), to_pixels(row, 2)} * log_slope + cross(by_centre, seen);
     const Vec3 by_shift = -(small(mounting.rotation) * by_centre);
     put(jacobian.parameter<0>(), row, 0, by_turn);
     put(jacobian.parameter<0>(), row, 3, by_shift);
-    put(jacobian.state<Reads::kRotation>(), row, 0, small(mounting.rotation) * by_turn + cross(small(mounting.position), by_shift));
+    put(jacobian.state<Reads::kRotation>(), row, 0,
+        small(mounting.rotation) * by_turn + cross(small(mounting.position), by_shift));
     put(jacobian.state<Reads::kPosition>(), row, 0, small(state.rotation) * by_shift);
   }
   return to_pixels * error;
@@ -144,7 +151,8 @@ std::optional<CameraPose> locate_camera(const Camera& camera, const std::vector<
   if (count < kFewestCorners) return std::nullopt;
   const Eigen::Vector<double, 6> intrinsics(camera.intrinsics.data());
   Vec3 centre{};
-  for (const Corner& corner : frame.corners) centre = centre + (1.0 / static_cast<double>(count)) * small(target[corner.id]);
+  for (const Corner& corner : frame.corners)
+    centre = centre + (1.0 / static_cast<double>(count)) * small(target[corner.id]);
   std::vector<Sighting> all;
   all.reserve(count);
   for (const Corner& corner : frame.corners) all.push_back({small(target[corner.id]) - centre, corner.pixel});
@@ -164,15 +172,17 @@ std::optional<CameraPose> locate_camera(const Camera& camera, const std::vector<
     }
     std::optional<Viewpoint> found = linear_viewpoint(intrinsics, sample);
     for (int step = 0; found && step < 3; ++step) {
-      if (!refine(intrinsics, sample, typical_error(intrinsics, sample, *found), *found, equations)) found.reset();
+      if (!refine(intrinsics, sample, typical_error(intrinsics, sample, *found), *found, equations))
+        found.reset();
     }
     const double error = found ? typical_error(intrinsics, all, *found) : useless_fit;
     if (error < best_error) std::tie(best, best_error) = std::pair{found, error};
   }
   if (!best || !refine(intrinsics, all, best_error, *best, equations)) return std::nullopt;
 
-  CameraPose result{{{eigen(best->rotation), eigen(centre - best->rotation * best->centre)}, {}, eigen(centre)},
-                    std::sqrt(std::max(0.0, equations.remainder()) / static_cast<double>(2 * count - 6))};
+  CameraPose result{
+      {{eigen(best->rotation), eigen(centre - best->rotation * best->centre)}, {}, eigen(centre)},
+      std::sqrt(std::max(0.0, equations.remainder()) / static_cast<double>(2 * count - 6))};
   for (int j = 0; j < 6; ++j) {
     for (int i = 0; i < 6; ++i) result.model.to_pixels(i, j) = equations.factor(j, i);
   }

@@ -21,10 +21,12 @@ struct CameraPoseModel {
   Pose pose;  ///< T_world_cam
   /// Takes the camera's turn, and its displacement as it sees the target's centre, to pixels.
   Eigen::Matrix<double, 6, 6> to_pixels;
-  Eigen::Vector3d centre;  ///< Of the corners, in the world. Seen from there, the two errors are least coupled.
+  Eigen::Vector3d
+      centre;  ///< Of the corners, in the world. Seen from there, the two errors are least coupled.
 
   [[nodiscard]] Eigen::Vector<double, 6> residual(const State& state, const Pose& mounting) const;
-  Eigen::Vector<double, 6> linearize(const State& state, const Pose& mounting, Jacobian<CameraPoseModel>& jacobian) const;
+  Eigen::Vector<double, 6> linearize(const State& state, const Pose& mounting,
+                                     Jacobian<CameraPoseModel>& jacobian) const;
 };
 
 struct CameraPose {

@@ -14,11 +14,14 @@ std::string brief(double value) {
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value, format, digits).ptr};
 }
 
-std::string span_text(Time first, Time last) { return "from " + format_time(first) + " s to " + format_time(last) + " s"; }
+std::string span_text(Time first, Time last) {
+  return "from " + format_time(first) + " s to " + format_time(last) + " s";
+}
 
 void check_range(const std::string& what, std::optional<double> value, double least, double most) {
   if (value && !(*value >= least && *value <= most)) {
-    throw InputError(what + " must lie between " + brief(least) + " and " + brief(most) + ", not at " + brief(*value));
+    throw InputError(what + " must lie between " + brief(least) + " and " + brief(most) + ", not at " +
+                     brief(*value));
   }
 }
 
@@ -31,7 +34,8 @@ bool is_sane(const Pose& pose) {
 }
 
 void check_imu(const std::vector<ImuSample>& imu) {
-  check_samples("IMU", imu, [](const ImuSample& s) { return is_sane(s.angular_velocity) && is_sane(s.acceleration); });
+  check_samples("IMU", imu,
+                [](const ImuSample& s) { return is_sane(s.angular_velocity) && is_sane(s.acceleration); });
 }
 
 }  // namespace gptraj::detail

@@ -17,7 +17,9 @@ std::string brief(double value);
 std::string span_text(Time first, Time last);
 
 void check_range(const std::string& what, std::optional<double> value, double least, double most);
-inline void check_sigma(const std::string& what, std::optional<double> sigma) { check_range(what, sigma, 1e-12, 1e12); }
+inline void check_sigma(const std::string& what, std::optional<double> sigma) {
+  check_range(what, sigma, 1e-12, 1e12);
+}
 
 /// Whether all are finite, and small enough to square and sum.
 bool is_sane(const double* values, int count);
@@ -30,8 +32,9 @@ void check_samples(const std::string& stream, const std::vector<Sample>& samples
   for (std::size_t i = 0; i < samples.size(); ++i) {
     const bool ordered = i == 0 || samples[i - 1].time <= samples[i].time;
     if (ordered && sane(samples[i])) continue;
-    throw InputError(stream + ": sample " + std::to_string(i) + ", at " + format_time(samples[i].time) + " s, " +
-                     (ordered ? "holds a value that is not finite or is out of range" : "is out of time order"));
+    throw InputError(
+        stream + ": sample " + std::to_string(i) + ", at " + format_time(samples[i].time) + " s, " +
+        (ordered ? "holds a value that is not finite or is out of range" : "is out of time order"));
   }
 }
 

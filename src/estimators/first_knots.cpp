@@ -9,8 +9,9 @@ namespace gptraj::detail {
 std::vector<Time> even_times(Time first, Time last, double spacing) {
   const Time step = from_seconds(spacing);
   if ((to_seconds(last) - to_seconds(first)) / spacing + 2.0 > Trajectory::kMaxKnots) {
-    throw InputError("knots " + brief(spacing) + " s apart " + span_text(first, last) + " are more than the limit of " +
-                     std::to_string(Trajectory::kMaxKnots) + ": raise the knot spacing, or check the stamps");
+    throw InputError("knots " + brief(spacing) + " s apart " + span_text(first, last) +
+                     " are more than the limit of " + std::to_string(Trajectory::kMaxKnots) +
+                     ": raise the knot spacing, or check the stamps");
   }
   std::vector<Time> times{first, first + step};
   while (times.back() < last) times.push_back(times.back() + step);
@@ -18,7 +19,8 @@ std::vector<Time> even_times(Time first, Time last, double spacing) {
 }
 
 Pose pose_between(const std::vector<PoseSample>& poses, Time time, const ImuIntegral* imu) {
-  const auto next = std::partition_point(poses.begin(), poses.end(), [time](const PoseSample& s) { return s.time <= time; });
+  const auto next = std::partition_point(poses.begin(), poses.end(),
+                                         [time](const PoseSample& s) { return s.time <= time; });
   const PoseSample& a = next == poses.begin() ? *next : next[-1];
   const PoseSample& b = next == poses.end() ? a : *next;
   const double share = a.time == b.time ? 0.0 : to_seconds(time - a.time) / to_seconds(b.time - a.time);
@@ -32,7 +34,8 @@ Pose pose_between(const std::vector<PoseSample>& poses, Time time, const ImuInte
 }
 
 Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>& times,
-                              const std::vector<PoseSample>& poses, double smoothing, const ImuIntegral* imu) {
+                              const std::vector<PoseSample>& poses, double smoothing,
+                              const ImuIntegral* imu) {
   Trajectory trajectory(model);
   const Time reach = std::max(from_seconds(smoothing), (times[1] - times[0]) / 2);
   for (const Time time : times) {
@@ -40,11 +43,13 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
     const Pose before = pose_between(poses, time - reach, imu);
     const Pose after = pose_between(poses, time + reach, imu);
     // Beyond the samples the path stands still, which must not count as time in motion.
-    const Time moving = std::min(time + reach, poses.back().time) - std::max(time - reach, poses.front().time);
+    const Time moving =
+        std::min(time + reach, poses.back().time) - std::max(time - reach, poses.front().time);
     const double rate = 1.0 / to_seconds(std::max(moving, reach));
     const Rotation rotation = small(here.rotation);
     State state{.rotation = here.rotation, .position = here.position};
-    state.angular_velocity = eigen(rate * (turn(rotation, small(after.rotation)) - turn(rotation, small(before.rotation))));
+    state.angular_velocity =
+        eigen(rate * (turn(rotation, small(after.rotation)) - turn(rotation, small(before.rotation))));
     state.velocity = eigen(rate * (small(after.position) - small(before.position)));
     trajectory.append(time, state);
   }
@@ -68,7 +73,8 @@ std::array<double, 2> imu_roughness(const std::vector<ImuSample>& imu) {
   const auto roughness = [&](Eigen::Vector3d ImuSample::*reading, double least) {
     std::vector<double> bends;
     for (std::size_t i = 2; i < imu.size(); i += 1 + imu.size() / 2000) {
-      bends.push_back(norm(small(imu[i].*reading) - 2.0 * small(imu[i - 1].*reading) + small(imu[i - 2].*reading)));
+      bends.push_back(
+          norm(small(imu[i].*reading) - 2.0 * small(imu[i - 1].*reading) + small(imu[i - 2].*reading)));
     }
     // A second difference has six times the variance, and the median norm of three unit normals is 1.54.
     return std::max(least, median(bends) / (1.54 * std::sqrt(6.0)));

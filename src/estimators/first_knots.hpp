@@ -17,7 +17,8 @@ Pose pose_between(const std::vector<PoseSample>& poses, Time time, const ImuInte
 
 /// Knots on that path, with rates from differences over at least `smoothing` seconds each way.
 Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>& times,
-                              const std::vector<PoseSample>& poses, double smoothing, const ImuIntegral* imu = nullptr);
+                              const std::vector<PoseSample>& poses, double smoothing,
+                              const ImuIntegral* imu = nullptr);
 
 /// Gravity in the world: the opposite of the mean specific force along these poses.
 Vec3 gravity_along(const std::vector<PoseSample>& poses, const ImuIntegral& imu);

@@ -24,7 +24,8 @@ std::vector<SensorTurn> sensor_turns(const std::vector<PoseSample>& poses) {
     if (!turns.empty() && poses[i].time < turns.back().from + stride) continue;
     while (j < poses.size() && poses[j].time < poses[i].time + shortest) ++j;
     if (j == poses.size() || poses[j].time > poses[i].time + 1200ms) continue;
-    turns.push_back({poses[i].time, poses[j].time, turn(small(poses[i].pose.rotation), small(poses[j].pose.rotation))});
+    turns.push_back(
+        {poses[i].time, poses[j].time, turn(small(poses[i].pose.rotation), small(poses[j].pose.rotation))});
   }
   return turns;
 }
@@ -44,18 +45,24 @@ struct PairMoments {
     products = products + outer(a, b);
     squares += dot(a, a) + dot(b, b);
   }
-  [[nodiscard]] Mat3 correlation() const { return products - (1.0 / std::max(count, 1.0)) * outer(sum_a, sum_b); }
-  [[nodiscard]] double spread() const { return squares - (dot(sum_a, sum_a) + dot(sum_b, sum_b)) / std::max(count, 1.0); }
+  [[nodiscard]] Mat3 correlation() const {
+    return products - (1.0 / std::max(count, 1.0)) * outer(sum_a, sum_b);
+  }
+  [[nodiscard]] double spread() const {
+    return squares - (dot(sum_a, sum_a) + dot(sum_b, sum_b)) / std::max(count, 1.0);
+  }
 };
 
 /// The gyroscope's and the sensor's mean rates over one turn.
 std::optional<std::pair<Vec3, Vec3>> rates(const SensorTurn& span, const ImuIntegral& integral, Time offset) {
   if (!integral.covers(span.from + offset) || !integral.covers(span.to + offset)) return std::nullopt;
   const double scale = 1.0 / to_seconds(span.to - span.from);
-  return std::pair{scale * turn(integral.rotation(span.from + offset), integral.rotation(span.to + offset)), scale * span.turn};
+  return std::pair{scale * turn(integral.rotation(span.from + offset), integral.rotation(span.to + offset)),
+                   scale * span.turn};
 }
 
-PairMoments rate_moments(const std::vector<SensorTurn>& turns, const ImuIntegral& integral, Time offset, std::size_t stride = 1) {
+PairMoments rate_moments(const std::vector<SensorTurn>& turns, const ImuIntegral& integral, Time offset,
+                         std::size_t stride = 1) {
   PairMoments moments;
   for (std::size_t i = 0; i < turns.size(); i += stride) {
     if (const auto pair = rates(turns[i], integral, offset)) moments.add(pair->first, pair->second);
@@ -71,12 +78,13 @@ double unexplained(const PairMoments& moments) {
 }
 
 /// The best offset on a grid of about `samples` turns, refined by a parabola.
-double search_offset(const std::vector<SensorTurn>& turns, const ImuIntegral& integral, double centre, double reach,
-                     double step, std::size_t samples) {
+double search_offset(const std::vector<SensorTurn>& turns, const ImuIntegral& integral, double centre,
+                     double reach, double step, std::size_t samples) {
   const int half = static_cast<int>(std::ceil(reach / step));
   std::vector<double> scores;
   for (int i = -half; i <= half; ++i) {
-    scores.push_back(unexplained(rate_moments(turns, integral, from_seconds(centre + i * step), 1 + turns.size() / samples)));
+    scores.push_back(unexplained(
+        rate_moments(turns, integral, from_seconds(centre + i * step), 1 + turns.size() / samples)));
   }
   const auto best = std::min_element(scores.begin(), scores.end());
   auto place = static_cast<double>(best - scores.begin() - half);
@@ -114,7 +122,8 @@ PairMoments force_moments(const std::vector<PoseSample>& poses, const ImuIntegra
     if (before + after > 1.5 || !integral.covers(middle)) continue;
     const Vec3 change = (1.0 / after) * (small(poses[k].pose.position) - small(poses[j].pose.position)) -
                         (1.0 / before) * (small(poses[j].pose.position) - small(poses[i].pose.position));
-    const Vec3 force = integral.mean_force(middle - from_seconds(before / 2), middle + from_seconds(after / 2));
+    const Vec3 force =
+        integral.mean_force(middle - from_seconds(before / 2), middle + from_seconds(after / 2));
     moments.add(conjugate(integral.rotation(middle)) * force,
                 conjugate(small(poses[j].pose.rotation)) * ((2.0 / (before + after)) * change));
   }
@@ -127,7 +136,8 @@ ImuIntegral::ImuIntegral(const std::vector<ImuSample>& imu, const Vec3& gyro_bia
     : imu_(imu), rotations_{kNoRotation}, impulses_{Vec3{}} {
   for (std::size_t i = 0; i + 1 < imu.size(); ++i) {
     const double dt = to_seconds(imu[i + 1].time - imu[i].time);
-    steps_.push_back(dt * (0.5 * (small(imu[i].angular_velocity) + small(imu[i + 1].angular_velocity)) - gyro_bias));
+    steps_.push_back(
+        dt * (0.5 * (small(imu[i].angular_velocity) + small(imu[i + 1].angular_velocity)) - gyro_bias));
     rotations_.push_back(rotations_[i] * rotation_exp(steps_[i]));
     impulses_.push_back(impulses_[i] + (0.5 * dt) * (rotations_[i] * small(imu[i].acceleration) +
                                                      rotations_[i + 1] * small(imu[i + 1].acceleration)));
@@ -137,7 +147,8 @@ ImuIntegral::ImuIntegral(const std::vector<ImuSample>& imu, const Vec3& gyro_bia
 }
 
 std::pair<std::size_t, double> ImuIntegral::locate(Time time) const {
-  const auto next = std::partition_point(imu_.begin(), imu_.end(), [time](const ImuSample& s) { return s.time <= time; });
+  const auto next =
+      std::partition_point(imu_.begin(), imu_.end(), [time](const ImuSample& s) { return s.time <= time; });
   if (next == imu_.begin()) return {0, 0.0};
   const auto index = static_cast<std::size_t>(next - imu_.begin()) - 1;
   if (next == imu_.end()) return {index, 0.0};
@@ -168,7 +179,9 @@ GyroAlignment align_with_gyro(const std::vector<PoseSample>& poses, const std::v
   std::vector<SensorTurn> turns = sensor_turns(poses);
   double fastest = 0.0;
   for (const ImuSample& sample : imu) fastest = std::max(fastest, norm(small(sample.angular_velocity)));
-  std::erase_if(turns, [&](const SensorTurn& span) { return norm(span.turn) > 0.05 + 2.0 * fastest * to_seconds(span.to - span.from); });
+  std::erase_if(turns, [&](const SensorTurn& span) {
+    return norm(span.turn) > 0.05 + 2.0 * fastest * to_seconds(span.to - span.from);
+  });
 
   GyroAlignment result;
   Vec3 sum{};
@@ -179,19 +192,25 @@ GyroAlignment align_with_gyro(const std::vector<PoseSample>& poses, const std::v
   }
   const double share = 1.0 / static_cast<double>(imu.size());
   const Vec3 spread = principal_axes(share * scatter - outer(share * sum, share * sum)).values;
-  if (spread.x > kLeastRate * kLeastRate) result.axes = spread.y > std::max(0.25 * kLeastRate * kLeastRate, 1e-3 * spread.x) ? 2 : 1;
+  if (spread.x > kLeastRate * kLeastRate)
+    result.axes = spread.y > std::max(0.25 * kLeastRate * kLeastRate, 1e-3 * spread.x) ? 2 : 1;
 
-  if (result.axes > 0 && max_offset > 0.0) result.time_offset = search_offset(turns, integral, 0.0, max_offset + kCoarseStep, kCoarseStep, 300);
+  if (result.axes > 0 && max_offset > 0.0)
+    result.time_offset = search_offset(turns, integral, 0.0, max_offset + kCoarseStep, kCoarseStep, 300);
   drop_stray_turns(turns, integral, from_seconds(result.time_offset));
-  if (result.axes > 0 && max_offset > 0.0) result.time_offset = search_offset(turns, integral, result.time_offset, kCoarseStep, 0.004, 1000);
+  if (result.axes > 0 && max_offset > 0.0)
+    result.time_offset = search_offset(turns, integral, result.time_offset, kCoarseStep, 0.004, 1000);
 
   const Time offset = from_seconds(result.time_offset);
   const PairMoments moments = rate_moments(turns, integral, offset);
   result.mismatch = unexplained(moments);
-  Mat3 correlation = result.axes == 0 ? Mat3{} : (1.0 / std::max(moments.spread(), 1e-12)) * moments.correlation();
+  Mat3 correlation =
+      result.axes == 0 ? Mat3{} : (1.0 / std::max(moments.spread(), 1e-12)) * moments.correlation();
   if (result.axes < 2) {
     const PairMoments forces = force_moments(poses, integral, offset);
-    correlation = correlation + 0.02 * (guess ? matrix(*guess) : (1.0 / std::max(forces.spread(), 1e-12)) * forces.correlation());
+    correlation =
+        correlation +
+        0.02 * (guess ? matrix(*guess) : (1.0 / std::max(forces.spread(), 1e-12)) * forces.correlation());
   }
   result.rotation = fit_rotation(correlation).rotation;
   result.gyro_bias = (1.0 / std::max(moments.count, 1.0)) * (moments.sum_a - result.rotation * moments.sum_b);

@@ -18,7 +18,8 @@ Axes principal_axes(const Mat3& symmetric) {
   store(symmetric, entries.data(), 3);
   const Spectrum found = spectrum(entries);
   const Mat3 vectors = load(found.vectors.data(), 3);
-  return {{found.values[2], found.values[1], found.values[0]}, {vectors[2], vectors[1], cross(vectors[2], vectors[1])}};
+  return {{found.values[2], found.values[1], found.values[0]},
+          {vectors[2], vectors[1], cross(vectors[2], vectors[1])}};
 }
 
 // Horn's method: the best quaternion is the top eigenvector of a 4 x 4 matrix.

@@ -58,7 +58,9 @@ class SmallLeastSquares {
 
   [[nodiscard]] const double* solution() const { return solution_.data(); }
   /// After solve: an entry of L, with L Lᵀ the normal matrix.
-  [[nodiscard]] double factor(int row, int column) const { return row < column ? 0.0 : sums_[row + column * size_]; }
+  [[nodiscard]] double factor(int row, int column) const {
+    return row < column ? 0.0 : sums_[row + column * size_];
+  }
   /// After solve: the sum of squared residuals that is left.
   [[nodiscard]] double remainder() const { return factor(size_ - 1, size_ - 1); }
 

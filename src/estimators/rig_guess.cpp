@@ -16,24 +16,29 @@ std::string camera_name(std::size_t index) { return "camera " + std::to_string(i
 
 void check_camera(const std::string& name, const CameraRecording& recording, std::size_t target_size) {
   const std::vector<double>& lens = recording.camera.intrinsics;
-  if (lens.size() != DoubleSphere::kIntrinsics || !is_sane(lens.data(), DoubleSphere::kIntrinsics) || !(lens[0] > 0.0) ||
-      !(lens[1] > 0.0) || lens[5] < 0.0 || lens[5] > 1.0) {
-    throw InputError(name + ": the intrinsics must be fx, fy, cx, cy, xi and alpha, with positive focal lengths and alpha in [0, 1]");
+  if (lens.size() != DoubleSphere::kIntrinsics || !is_sane(lens.data(), DoubleSphere::kIntrinsics) ||
+      !(lens[0] > 0.0) || !(lens[1] > 0.0) || lens[5] < 0.0 || lens[5] > 1.0) {
+    throw InputError(name +
+                     ": the intrinsics must be fx, fy, cx, cy, xi and alpha, with positive focal lengths and "
+                     "alpha in [0, 1]");
   }
-  if (recording.T_imu_cam && !is_sane(*recording.T_imu_cam)) throw InputError(name + ": T_imu_cam is not a rigid transform");
+  if (recording.T_imu_cam && !is_sane(*recording.T_imu_cam))
+    throw InputError(name + ": T_imu_cam is not a rigid transform");
   if (recording.frames.empty()) throw InputError(name + " has no images");
   check_samples(name, recording.frames, [&](const CornerFrame& frame) {
     return std::all_of(frame.corners.begin(), frame.corners.end(), [&](const Corner& corner) {
-      return corner.id >= 0 && static_cast<std::size_t>(corner.id) < target_size && is_sane(corner.pixel.data(), 2);
+      return corner.id >= 0 && static_cast<std::size_t>(corner.id) < target_size &&
+             is_sane(corner.pixel.data(), 2);
     });
   });
 }
 
-CameraGuess locate_images(const CameraRecording& recording, const std::vector<Eigen::Vector3d>& target, int threads,
-                          std::vector<double>& sigmas) {
+CameraGuess locate_images(const CameraRecording& recording, const std::vector<Eigen::Vector3d>& target,
+                          int threads, std::vector<double>& sigmas) {
   std::vector<std::optional<CameraPose>> found(recording.frames.size());
-  parallel_for(found.size(), thread_count(threads),
-               [&](std::size_t i) { found[i] = locate_camera(recording.camera, target, recording.frames[i]); });
+  parallel_for(found.size(), thread_count(threads), [&](std::size_t i) {
+    found[i] = locate_camera(recording.camera, target, recording.frames[i]);
+  });
   CameraGuess guess;
   for (std::size_t i = 0; i < found.size(); ++i) {
     if (!found[i]) continue;
@@ -45,20 +50,23 @@ CameraGuess locate_images(const CameraRecording& recording, const std::vector<Ei
 }
 
 /// Sets a camera's mounting and clock offset from the gyroscope, and returns the gyroscope's bias.
-Vec3 align_camera(const std::string& name, const CameraRecording& recording, const std::vector<ImuSample>& imu,
-                  double max_offset, CameraGuess& guess, std::vector<std::string>& warnings) {
+Vec3 align_camera(const std::string& name, const CameraRecording& recording,
+                  const std::vector<ImuSample>& imu, double max_offset, CameraGuess& guess,
+                  std::vector<std::string>& warnings) {
   std::vector<PoseSample> poses;
   for (std::size_t i = 0; i < guess.times.size(); ++i) poses.push_back({guess.times[i], guess.poses[i].pose});
   std::optional<Rotation> given;
   if (recording.T_imu_cam) given = small(recording.T_imu_cam->rotation);
   const GyroAlignment alignment = align_with_gyro(poses, imu, max_offset, given);
   if (alignment.axes > 0 && alignment.mismatch > 0.25) {
-    throw EstimationError(name + " does not turn as the gyroscope does, at any clock offset within " + brief(max_offset) +
-                          " s. Check that they were recorded together, the gyroscope's unit, and the largest time offset");
+    throw EstimationError(
+        name + " does not turn as the gyroscope does, at any clock offset within " + brief(max_offset) +
+        " s. Check that they were recorded together, the gyroscope's unit, and the largest time offset");
   }
   if (alignment.axes < 2) {
-    warnings.push_back(name + (alignment.axes == 0 ? " hardly turns" : " turns about one axis only") +
-                       ", so its mounting is poorly determined: record again, turning the rig about all three axes");
+    warnings.push_back(
+        name + (alignment.axes == 0 ? " hardly turns" : " turns about one axis only") +
+        ", so its mounting is poorly determined: record again, turning the rig about all three axes");
   }
   guess.mounting = {eigen(alignment.rotation), recording.T_imu_cam.value_or(Pose{}).position};
   guess.time_offset = alignment.time_offset;
@@ -74,7 +82,8 @@ void merge_into_path(CameraGuess& guess, const ImuIntegral& imu, std::vector<Pos
   for (std::size_t i = 0; i < guess.times.size(); ++i) {
     const Time time = guess.times[i] + from_seconds(guess.time_offset);
     if (!imu.covers(time)) continue;
-    const auto next = std::partition_point(path.begin(), path.end(), [&](const PoseSample& s) { return s.time < time - kNearby; });
+    const auto next = std::partition_point(path.begin(), path.end(),
+                                           [&](const PoseSample& s) { return s.time < time - kNearby; });
     if (next == path.end() || next->time > time + kNearby) {
       alone.emplace_back(time, guess.poses[i].pose);
       continue;
@@ -82,9 +91,11 @@ void merge_into_path(CameraGuess& guess, const ImuIntegral& imu, std::vector<Pos
     const Eigen::Vector3d arm = pose_between(path, time, &imu).inverse() * guess.poses[i].pose.position;
     for (int axis = 0; axis < 3; ++axis) arms[axis].push_back(arm[axis]);
   }
-  if (!arms[0].empty()) guess.mounting.position = Eigen::Vector3d(median(arms[0]), median(arms[1]), median(arms[2]));
+  if (!arms[0].empty())
+    guess.mounting.position = Eigen::Vector3d(median(arms[0]), median(arms[1]), median(arms[2]));
   for (const auto& [time, pose] : alone) path.push_back({time, pose * guess.mounting.inverse()});
-  std::stable_sort(path.begin(), path.end(), [](const PoseSample& a, const PoseSample& b) { return a.time < b.time; });
+  std::stable_sort(path.begin(), path.end(),
+                   [](const PoseSample& a, const PoseSample& b) { return a.time < b.time; });
 }
 
 }  // namespace
@@ -92,7 +103,8 @@ void merge_into_path(CameraGuess& guess, const ImuIntegral& imu, std::vector<Pos
 void check_calibration_data(const CalibrationData& data, double max_time_offset) {
   if (data.cameras.empty()) throw InputError("a calibration needs at least one camera");
   if (data.imu.size() < 2) throw InputError("a calibration needs IMU samples");
-  if (!std::all_of(data.target.begin(), data.target.end(), [](const Eigen::Vector3d& point) { return is_sane(point); })) {
+  if (!std::all_of(data.target.begin(), data.target.end(),
+                   [](const Eigen::Vector3d& point) { return is_sane(point); })) {
     throw InputError("a point of the target is not finite");
   }
   check_imu(data.imu);
@@ -101,27 +113,35 @@ void check_calibration_data(const CalibrationData& data, double max_time_offset)
     check_camera(camera_name(c), data.cameras[c], data.target.size());
     const Time first = data.cameras[c].frames.front().time;
     const Time last = data.cameras[c].frames.back().time;
-    if (first == last || data.imu.front().time == data.imu.back().time || first - slack >= data.imu.back().time ||
-        last + slack <= data.imu.front().time) {
-      throw InputError(camera_name(c) + " and the IMU share no stretch of time: the camera runs " + span_text(first, last) +
-                       ", and the IMU " + span_text(data.imu.front().time, data.imu.back().time));
+    if (first == last || data.imu.front().time == data.imu.back().time ||
+        first - slack >= data.imu.back().time || last + slack <= data.imu.front().time) {
+      throw InputError(camera_name(c) + " and the IMU share no stretch of time: the camera runs " +
+                       span_text(first, last) + ", and the IMU " +
+                       span_text(data.imu.front().time, data.imu.back().time));
     }
   }
 }
 
-RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options, std::vector<std::string>& warnings) {
+RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options,
+                   std::vector<std::string>& warnings) {
   RigGuess rig;
   std::vector<double> sigmas;
   for (std::size_t c = 0; c < data.cameras.size(); ++c) {
     const CameraRecording& recording = data.cameras[c];
-    if (options.progress) options.progress("Locating " + camera_name(c) + " in " + std::to_string(recording.frames.size()) + " images");
-    CameraGuess& guess = rig.cameras.emplace_back(locate_images(recording, data.target, options.threads, sigmas));
+    if (options.progress)
+      options.progress("Locating " + camera_name(c) + " in " + std::to_string(recording.frames.size()) +
+                       " images");
+    CameraGuess& guess =
+        rig.cameras.emplace_back(locate_images(recording, data.target, options.threads, sigmas));
     if (guess.times.size() < kFewestImages) {
-      throw EstimationError(camera_name(c) + ": only " + std::to_string(guess.times.size()) + " of its " +
-                            std::to_string(recording.frames.size()) + " images give a pose, and " + std::to_string(kFewestImages) +
-                            " are needed. Check its intrinsics, and that the corners are in the target's order");
+      throw EstimationError(
+          camera_name(c) + ": only " + std::to_string(guess.times.size()) + " of its " +
+          std::to_string(recording.frames.size()) + " images give a pose, and " +
+          std::to_string(kFewestImages) +
+          " are needed. Check its intrinsics, and that the corners are in the target's order");
     }
-    const Vec3 bias = align_camera(camera_name(c), recording, data.imu, options.max_time_offset, guess, warnings);
+    const Vec3 bias =
+        align_camera(camera_name(c), recording, data.imu, options.max_time_offset, guess, warnings);
     if (c == 0) rig.gyro_bias = bias;
   }
   rig.camera_sigma = std::max(1e-4, median(sigmas));
@@ -129,7 +149,8 @@ RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& option
   const ImuIntegral imu(data.imu, rig.gyro_bias);
   for (CameraGuess& guess : rig.cameras) merge_into_path(guess, imu, rig.path);
   if (rig.path.size() < kFewestImages || rig.path.front().time == rig.path.back().time) {
-    throw EstimationError("only " + std::to_string(rig.path.size()) + " images show the target while the IMU runs, " +
+    throw EstimationError("only " + std::to_string(rig.path.size()) +
+                          " images show the target while the IMU runs, " +
                           span_text(data.imu.front().time, data.imu.back().time));
   }
   return rig;

@@ -29,6 +29,7 @@ struct RigGuess {
 void check_calibration_data(const CalibrationData& data, double max_time_offset);
 
 /// Throws EstimationError where a camera cannot be matched with the IMU.
-RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options, std::vector<std::string>& warnings);
+RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options,
+                   std::vector<std::string>& warnings);
 
 }  // namespace gptraj::detail

@@ -35,7 +35,8 @@ void expect_recovers(const CameraImuSimulation& truth, const CalibrationResult& 
       EXPECT_LT(std::abs(error[i]), 4.5 * camera.T_imu_cam.sigma[i]) << "camera " << c << " entry " << i;
       EXPECT_LT(camera.T_imu_cam.sigma[i], 2e-3);
     }
-    EXPECT_NEAR(camera.time_offset.value, truth.time_offsets[c], std::min(2e-4, 4.5 * camera.time_offset.sigma));
+    EXPECT_NEAR(camera.time_offset.value, truth.time_offsets[c],
+                std::min(2e-4, 4.5 * camera.time_offset.sigma));
   }
   for (int i = 0; i < 3; ++i) {
     EXPECT_NEAR(result.gyro_bias.value[i], truth.gyro_bias[i], 4.5 * result.gyro_bias.sigma[i]);
@@ -50,7 +51,8 @@ TEST(Calibrate, RecoversASimulatedRigWithEachModel) {
     for (const Kinematics kinematics : {Kinematics::kExact, Kinematics::kApproximate}) {
       SCOPED_TRACE(++seed);
       const CameraImuSimulation truth = simulate_camera_imu({.seed = seed, .duration = 8.0});
-      expect_recovers(truth, calibrate(truth.data, {{.representation = representation, .kinematics = kinematics}}));
+      expect_recovers(truth,
+                      calibrate(truth.data, {{.representation = representation, .kinematics = kinematics}}));
     }
   }
 }
@@ -66,11 +68,15 @@ TEST(Calibrate, FindsTheNoiseLevelsThatAreLeftOutAndKeepsTheRest) {
 }
 
 TEST(Calibrate, CopesWithOutliersGapsAndAClockForEachCamera) {
-  CameraImuSimulation truth = simulate_camera_imu({.duration = 12.0, .time_offsets = {0.9, -0.35}, .outlier_fraction = 0.05});
-  for (CameraRecording& camera : truth.data.cameras) camera.frames.erase(camera.frames.begin() + 80, camera.frames.begin() + 130);
+  CameraImuSimulation truth =
+      simulate_camera_imu({.duration = 12.0, .time_offsets = {0.9, -0.35}, .outlier_fraction = 0.05});
+  for (CameraRecording& camera : truth.data.cameras)
+    camera.frames.erase(camera.frames.begin() + 80, camera.frames.begin() + 130);
   const CalibrationResult result = calibrate(truth.data);
   expect_recovers(truth, result);
-  EXPECT_NEAR(static_cast<double>(result.cameras[0].outliers) / static_cast<double>(result.cameras[0].corners), 0.05, 0.01);
+  EXPECT_NEAR(
+      static_cast<double>(result.cameras[0].outliers) / static_cast<double>(result.cameras[0].corners), 0.05,
+      0.01);
 }
 
 TEST(Calibrate, GivesTheSameResultOnAnyNumberOfThreads) {
@@ -96,13 +102,24 @@ TEST(Calibrate, NamesWhatIsWrongWithItsInput) {
     change(data);
     return [data] { calibrate(data); };
   };
-  EXPECT_THAT(after([](auto& d) { d.imu[7].acceleration.x() = NAN; }), ThrowsMessage<InputError>(HasSubstr("IMU: sample 7")));
-  EXPECT_THAT(after([](auto& d) { d.cameras[1].frames[3].corners[0].id = 999; }), ThrowsMessage<InputError>(HasSubstr("camera 1: sample 3")));
-  EXPECT_THAT(after([](auto& d) { d.cameras[0].camera.intrinsics.pop_back(); }), ThrowsMessage<InputError>(HasSubstr("intrinsics")));
-  EXPECT_THAT(after([](auto& d) { for (ImuSample& s : d.imu) s.time += std::chrono::hours(1); }), ThrowsMessage<InputError>(HasSubstr("share no stretch of time")));
-  EXPECT_THAT(after([](auto& d) { d.cameras[0].frames.resize(3); }), ThrowsMessage<EstimationError>(HasSubstr("only 3")));
-  EXPECT_THAT(after([](auto& d) { for (ImuSample& s : d.imu) s.angular_velocity *= 57.3; }), ThrowsMessage<EstimationError>(HasSubstr("gyroscope's unit")));
-  EXPECT_THAT([&] { calibrate(good, {{.knot_spacing = -1.0}}); }, ThrowsMessage<InputError>(HasSubstr("knot spacing")));
+  EXPECT_THAT(after([](auto& d) { d.imu[7].acceleration.x() = NAN; }),
+              ThrowsMessage<InputError>(HasSubstr("IMU: sample 7")));
+  EXPECT_THAT(after([](auto& d) { d.cameras[1].frames[3].corners[0].id = 999; }),
+              ThrowsMessage<InputError>(HasSubstr("camera 1: sample 3")));
+  EXPECT_THAT(after([](auto& d) { d.cameras[0].camera.intrinsics.pop_back(); }),
+              ThrowsMessage<InputError>(HasSubstr("intrinsics")));
+  EXPECT_THAT(after([](auto& d) {
+                for (ImuSample& s : d.imu) s.time += std::chrono::hours(1);
+              }),
+              ThrowsMessage<InputError>(HasSubstr("share no stretch of time")));
+  EXPECT_THAT(after([](auto& d) { d.cameras[0].frames.resize(3); }),
+              ThrowsMessage<EstimationError>(HasSubstr("only 3")));
+  EXPECT_THAT(after([](auto& d) {
+                for (ImuSample& s : d.imu) s.angular_velocity *= 57.3;
+              }),
+              ThrowsMessage<EstimationError>(HasSubstr("gyroscope's unit")));
+  EXPECT_THAT([&] { calibrate(good, {{.knot_spacing = -1.0}}); },
+              ThrowsMessage<InputError>(HasSubstr("knot spacing")));
 }
 
 TEST(Calibrate, MatchesTheTumViReferenceFromIntrinsicsAloneAtAnyClockShift) {
