@@ -13,10 +13,16 @@ function(gptraj_optimise target level)
   target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O${level}>)
 endfunction()
 
-# Builds every source under src/<name> into the library gptraj::<name>.
+# Builds every source under src/<name> into the library gptraj::<name>. Each folder is one unity batch.
 function(gptraj_add_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${name}/*.cpp)
   add_library(gptraj_${name} STATIC ${sources})
+  set_target_properties(gptraj_${name} PROPERTIES UNITY_BUILD_MODE GROUP)
+  foreach(source ${sources})
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME folder)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+  endforeach()
   add_library(gptraj::${name} ALIAS gptraj_${name})
   target_include_directories(gptraj_${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
   target_link_libraries(gptraj_${name} PUBLIC gptraj::core)

@@ -1,6 +1,7 @@
 #include "solver/chain_factor.hpp"
 
 #include <cmath>
+#include <utility>
 
 namespace gptraj::detail {
 namespace {

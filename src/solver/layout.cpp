@@ -1,5 +1,6 @@
 #include "solver/layout.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 
@@ -19,24 +20,44 @@ const std::vector<Time>& shared_times(const ProblemData& data) {
       throw InputError("the trajectories of one problem must share their knot times");
     }
   }
+  for (std::size_t t = 0; t < data.history.knots.size(); ++t) {
+    const Trajectory& trajectory = data.trajectories[t];
+    if (trajectory.start_time() != data.history.time ||
+        trajectory.model().representation != data.history.representations[t]) {
+      throw InputError("after marginalising, a trajectory must keep its first knot and its representation");
+    }
+  }
   return data.trajectories.front().times();
+}
+
+/// Marks a sensor's columns; number_columns then gives them their places.
+void use_columns(int first, int count, SensorLayout& own) {
+  std::fill_n(own.own_column.begin() + first, count, 0);
 }
 
 void add_parameter_columns(const Layout& layout, int parameter, SensorLayout& own) {
   const ParameterLayout& place = layout.parameters[parameter];
-  if (place.column < 0 || own.parameter_column[parameter] >= 0) return;
-  own.parameter_column[parameter] = own.width();
+  if (place.column < 0 || own.own_column[place.column] >= 0) return;
   const int freedom = layout.problem.parameters[parameter].shape.freedom();
-  for (int i = 0; i < freedom; ++i) own.stage_column.push_back(place.column + i);
+  use_columns(place.column, freedom, own);
   if (place.drift < 0) return;
   own.drifting.push_back(parameter);
-  for (int i = 0; i < freedom; ++i) own.stage_column.push_back(place.column - layout.chain + i);
+  use_columns(place.column - layout.chain, freedom, own);
+}
+
+void number_columns(SensorLayout& own) {
+  for (int column = 0, next = 0; column < static_cast<int>(own.own_column.size()); ++column) {
+    if (own.own_column[column] < 0) continue;
+    if (column == 0 || own.own_column[column - 1] < 0) own.stretches.push_back({next, column, 0});
+    ++own.stretches.back().length;
+    own.own_column[column] = next++;
+  }
 }
 
 SensorLayout lay_out_sensor(const Layout& layout, const SensorBase& sensor) {
   const ModelShape& shape = SensorAccess::shape(sensor);
   const SensorOptions& options = sensor.options();
-  SensorLayout own{.sensor = &sensor, .parameter_column = std::vector<int>(layout.parameters.size(), -1)};
+  SensorLayout own{.sensor = &sensor, .own_column = std::vector<int>(layout.width, -1)};
   own.first_group = layout.noise_groups;
   own.groups = static_cast<int>(options.sigma.size());
   const unsigned derivatives = (shape.parts | shape.parts >> 3U) & 7U;
@@ -45,9 +66,7 @@ SensorLayout lay_out_sensor(const Layout& layout, const SensorBase& sensor) {
   for (const TrajectoryId carrier : options.trajectories) {
     if (carrier.index < 0 || carrier.index >= layout.trajectories)
       throw InputError("its trajectory is not one of this problem");
-    for (const int first : {layout.chain, 0}) {
-      for (int i = 0; i < 18; ++i) own.stage_column.push_back(first + 18 * carrier.index + i);
-    }
+    for (const int first : {0, layout.chain}) use_columns(first + 18 * carrier.index, 18, own);
   }
   int column = own.model_columns = 3 * std::popcount(shape.parts) * shape.states;
   for (std::size_t slot = 0; slot < shape.parameters.size(); ++slot) {
@@ -66,7 +85,8 @@ SensorLayout lay_out_sensor(const Layout& layout, const SensorBase& sensor) {
       throw InputError("its time offset cannot drift");
     add_parameter_columns(layout, options.time_offset->index, own);
   }
-  own.stage_column.push_back(layout.width - 1);
+  use_columns(layout.width - 1, 1, own);
+  number_columns(own);
   return own;
 }
 
@@ -110,6 +130,21 @@ Segment Layout::segment(const Point& point, std::size_t stage, int trajectory) c
   if (stage + 1 == stages()) return {model(trajectory), knot(point, stage, trajectory)};
   return {model(trajectory), knot(point, stage, trajectory), knot(point, stage + 1, trajectory),
           duration(stage)};
+}
+
+double Layout::time_offset(const SensorLayout& own, const Point& point) const {
+  const auto& offset = own.sensor->options().time_offset;
+  return offset ? *value(point, 0, offset->index) : 0.0;
+}
+
+std::size_t Layout::first_run(const SensorLayout& own, const Point& point, std::size_t stage) const {
+  const std::vector<Run>& runs = SensorAccess::runs(*own.sensor);
+  if (stage == 0 || stage == stages()) return stage == 0 ? 0 : runs.size();
+  const double offset = time_offset(own, point);
+  const auto before = [&](const Run& run) {
+    return 1e-9 * static_cast<double>((run.time - times[stage]).count()) + offset < 0.0;
+  };
+  return std::partition_point(runs.begin(), runs.end(), before) - runs.begin();
 }
 
 Point Layout::read() const {

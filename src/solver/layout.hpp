@@ -21,20 +21,26 @@ struct ParameterLayout {
   int column = -1;  ///< In a stage: in y if it drifts, else in c; −1 if it is fixed.
 };
 
-/// A sensor's rows hold only the columns that it can touch: y and e of each of its trajectories, its free
-/// parameters (a drifting one's y, then its e), and the residual.
+/// A sensor's rows hold only the stage's columns that it can touch, in the stage's order.
 struct SensorLayout {
+  /// Columns that are neighbours in both.
+  struct Stretch {
+    int own;
+    int stage;
+    int length;
+  };
+
   const SensorBase* sensor = nullptr;
-  std::vector<int> stage_column;      ///< Of each of its own columns.
-  std::vector<int> parameter_column;  ///< The first own column of each of the problem's parameters, or −1.
-  std::vector<int> drifting;          ///< Its parameters that drift.
-  unsigned wanted = 0;                ///< A bit for each parameter of the model that is free somewhere.
-  int model_columns = 0;              ///< Of the model's derivative, up to the last that is wanted.
-  int order = 0;                      ///< The highest derivative of the state that the model reads.
-  int first_group = 0;                ///< Among the noise groups of all sensors.
+  std::vector<int> own_column;  ///< Of each column of a stage, or −1.
+  std::vector<Stretch> stretches;
+  std::vector<int> drifting;  ///< Its parameters that drift.
+  unsigned wanted = 0;        ///< A bit for each parameter of the model that is free somewhere.
+  int model_columns = 0;      ///< Of the model's derivative, up to the last that is wanted.
+  int order = 0;              ///< The highest derivative of the state that the model reads.
+  int first_group = 0;        ///< Among the noise groups of all sensors.
   int groups = 1;
 
-  [[nodiscard]] int width() const { return static_cast<int>(stage_column.size()); }
+  [[nodiscard]] int width() const { return own_column.back() + 1; }
 };
 
 /// A value for everything that is estimated.
@@ -69,6 +75,11 @@ struct Layout {
     const ParameterLayout& place = parameters[parameter];
     return place.drift < 0 ? &point.values[place.value] : &point.drift[stage * drifts + place.drift];
   }
+
+  /// The seconds that a sensor's stamps are shifted by.
+  [[nodiscard]] double time_offset(const SensorLayout& own, const Point& point) const;
+  /// The first of a sensor's runs that belongs to this stage or a later one.
+  [[nodiscard]] std::size_t first_run(const SensorLayout& own, const Point& point, std::size_t stage) const;
 
   ProblemData& problem;
   const std::vector<Time>& times;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "solver/tuner.hpp"
+#include "solver/tuning/balance.hpp"
 
 namespace gptraj::detail {
 namespace {
@@ -23,6 +23,7 @@ Minimizer::Minimizer(ProblemData& problem, int threads)
 
 void Minimizer::factorize(double damping) {
   totals = factor.factorize(pass, point, damping);
+  factor_is_undamped = damping == 0.0;
   if (!std::isfinite(totals.cost) || !std::isfinite(factor.promised())) {
     throw EstimationError(
         "the cost is not finite: check the scale of the knots, the noise levels and the priors");
@@ -84,24 +85,6 @@ void Minimizer::record(const SolveOptions& options, SolveSummary& summary) const
   summary.costs.push_back(totals.cost);
   ++summary.iterations;
   if (options.progress) options.progress(summary.iterations, totals.cost);
-}
-
-std::vector<SensorSummary> Minimizer::sensor_summaries() const {
-  std::vector<SensorSummary> summaries;
-  for (std::size_t s = 0; s < layout.sensors.size(); ++s) {
-    const SensorBase& sensor = *layout.sensors[s].sensor;
-    const std::vector<int>& groups = SensorAccess::shape(sensor).group_of_residual;
-    const Tally& tally = totals.sensors[s];
-    SensorSummary& summary = summaries.emplace_back(
-        SensorSummary{sensor.options().name, tally.measurements, tally.outliers, sensor.options().sigma});
-    for (int group = 0; group < layout.sensors[s].groups; ++group) {
-      const auto residuals =
-          static_cast<double>(tally.measurements * std::count(groups.begin(), groups.end(), group));
-      summary.rms.push_back(summary.sigma[group] *
-                            std::sqrt(tally.squares[group] / std::max(residuals, 1.0)));
-    }
-  }
-  return summaries;
 }
 
 }  // namespace gptraj::detail

@@ -21,13 +21,12 @@ class Minimizer {
   /// Counts an iteration that has just ended.
   void record(const SolveOptions& options, SolveSummary& summary) const;
 
-  [[nodiscard]] std::vector<SensorSummary> sensor_summaries() const;
-
   Layout layout;
   StagePass pass;
   ChainFactor factor;
   Point point;
   Totals totals;  ///< At `point`.
+  bool factor_is_undamped = false;
 
  private:
   Point candidate_;

@@ -63,15 +63,10 @@ double add_process_priors(const Layout& layout, const Point& point, std::size_t 
     cost += add_jerk_prior(innovation.translation, over_time, layout.model(t).translation_jerk_psd,
                            18 * t + 9, system);
   }
-  for (std::size_t p = 0; layout.drifts > 0 && p < layout.parameters.size(); ++p) {
-    if (layout.parameters[p].drift < 0) continue;
-    const ParameterData& parameter = layout.problem.parameters[p];
-    const double information = 1.0 / (parameter.random_walk * parameter.random_walk * dt);
-    for (int i = 0; i < parameter.shape.size(); ++i) {
-      const double step = layout.value(point, stage + 1, p)[i] - layout.value(point, stage, p)[i];
-      cost += add_scalar_prior(step, information, layout.parameters[p].column - layout.chain + i, system);
-    }
-  }
+  for_each_drift(layout, stage, [&](std::size_t p, int i, double information) {
+    const double step = layout.value(point, stage + 1, p)[i] - layout.value(point, stage, p)[i];
+    cost += add_scalar_prior(step, information, layout.parameters[p].column - layout.chain + i, system);
+  });
   return cost;
 }
 

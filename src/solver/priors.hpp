@@ -8,6 +8,17 @@
 
 namespace gptraj::detail {
 
+/// Calls visit(parameter, component, information) for each step that a random walk takes over a stage.
+template <class Visit>
+void for_each_drift(const Layout& layout, std::size_t stage, const Visit& visit) {
+  for (std::size_t p = 0; layout.drifts > 0 && p < layout.parameters.size(); ++p) {
+    if (layout.parameters[p].drift < 0) continue;
+    const ParameterData& parameter = layout.problem.parameters[p];
+    const double information = 1.0 / (parameter.random_walk * parameter.random_walk * layout.duration(stage));
+    for (int i = 0; i < parameter.shape.size(); ++i) visit(p, i, information);
+  }
+}
+
 /// The motion priors and the random walks over one stage's interval.
 double add_process_priors(const Layout& layout, const Point& point, std::size_t stage,
                           std::span<const Segment> segments, View system);

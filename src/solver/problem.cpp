@@ -5,9 +5,11 @@
 #include <cmath>
 
 #include "solver/covariance.hpp"
+#include "solver/history.hpp"
 #include "solver/minimizer.hpp"
 #include "solver/problem_data.hpp"
-#include "solver/tuner.hpp"
+#include "solver/tuning/balance.hpp"
+#include "solver/tuning/tuner.hpp"
 
 namespace gptraj {
 namespace {
@@ -109,6 +111,8 @@ void Problem::set_drift(ParameterId parameter, double random_walk) {
   data.random_walk = random_walk;
 }
 
+double Problem::drift(ParameterId parameter) const { return data_->parameter(parameter).random_walk; }
+
 void Problem::set_fixed(ParameterId parameter, bool fixed) { data_->parameter(parameter).fixed = fixed; }
 
 void Problem::set_prior_values(ParameterId parameter, const double* mean, const double* sigma) {
@@ -136,18 +140,35 @@ SolveSummary Problem::solve(const SolveOptions& options) {
   const auto start = std::chrono::steady_clock::now();
   detail::Minimizer minimizer(*data_, options.threads);
   SolveSummary summary;
-  if (!options.tuning.empty()) tune(minimizer, options.tuning, options, summary);
+  if (!options.tuning.empty()) tune(minimizer, options, summary);
   minimizer.minimize(options, summary);
   minimizer.layout.write(minimizer.point);
   data_->covariance = {};
-  summary.sensors = minimizer.sensor_summaries();
+  summary.sensors = sensor_summaries(minimizer.layout, minimizer.totals);
   summary.seconds = to_seconds(std::chrono::steady_clock::now() - start);
   if (options.covariance) {
-    minimizer.factorize(0.0);
-    summary.log_evidence = log_evidence(minimizer);
+    // The last step of a converged solve is too small to change the factor.
+    if (!summary.converged || !minimizer.factor_is_undamped) {
+      minimizer.factorize(0.0);
+      summary.log_evidence = log_evidence(minimizer);
+    }
     store_covariance(minimizer.layout, minimizer.factor, minimizer.point);
   }
   return summary;
+}
+
+std::vector<SensorSummary> Problem::marginalize_before(Time time) {
+  const detail::Layout layout(*data_);
+  const std::size_t count = trajectory().knot_before(time);
+  return sensor_summaries(layout,
+                          count > 0 ? marginalize_stages(layout, count)
+                                    : detail::Totals{0.0, std::vector<detail::Tally>(layout.sensors.size())});
+}
+
+void Problem::adapt(const Tuning& tuning, double memory, int threads) {
+  if (!(memory >= 0.0 && memory < 1.0)) throw InputError("memory must be at least 0 and below 1");
+  detail::Minimizer minimizer(*data_, threads);
+  adapt_levels(minimizer, tuning, memory);
 }
 
 void Problem::compute_covariance(int threads) {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "gptraj/solver/problem.hpp"
-#include "solver/dense.hpp"
+#include "solver/kernels/dense.hpp"
 
 namespace gptraj::detail {
 
@@ -32,11 +32,35 @@ struct ParameterCovariance {
   Dense matrix;
 };
 
+/// What marginalised knots and their measurements still say: a quadratic in the change of the first knot and
+/// of the parameters since then.
+struct History {
+  struct Entry {
+    std::size_t parameter;
+    int row;
+    std::vector<double> value;
+  };
+
+  Time time{};
+  std::vector<State> knots;
+  std::vector<Representation> representations;
+  std::vector<Entry> parameters;
+  Dense information;  ///< Over y, c and 1; empty before the first marginalisation.
+};
+
+/// A group of residuals' sum of squares and its redundancy.
+struct Balance {
+  double squares = 0.0;
+  double redundancy = 0.0;
+};
+
 struct ProblemData {
   std::deque<Trajectory> trajectories;
   std::vector<ParameterData> parameters;
   std::vector<std::unique_ptr<SensorBase>> sensors;
   ParameterCovariance covariance;
+  History history;
+  std::vector<Balance> past_balances;  ///< For Problem::adapt.
 
   /// Throws InputError for a handle that is not this problem's.
   [[nodiscard]] ParameterData& parameter(ParameterId id);
@@ -61,6 +85,8 @@ struct SensorAccess {
   static void evaluate(const SensorBase& sensor, const Evaluation& request) { sensor.evaluate(request); }
   /// Puts the runs in time order.
   static void sort(SensorBase& sensor);
+  /// Removes the first `count` runs with their measurements.
+  static void drop_runs(SensorBase& sensor, std::size_t count);
 };
 
 }  // namespace gptraj::detail

@@ -63,6 +63,20 @@ void SensorBase::record(Time time, std::span<const int> parameters) {
   }
 }
 
+void detail::SensorAccess::drop_runs(SensorBase& sensor, std::size_t count) {
+  if (count == 0) return;
+  const auto runs = static_cast<std::ptrdiff_t>(count);
+  sensor.runs_.erase(sensor.runs_.begin(), sensor.runs_.begin() + runs);
+  std::vector<int>& parameters = sensor.run_parameters_;
+  parameters.erase(parameters.begin(), parameters.begin() + runs * std::ssize(sensor.shape_.parameters));
+  sensor.keep_only(sensor.runs_);
+  sensor.size_ = 0;
+  for (Run& run : sensor.runs_) {
+    run.first = static_cast<std::uint32_t>(sensor.size_);
+    sensor.size_ += run.count;
+  }
+}
+
 void detail::SensorAccess::sort(SensorBase& sensor) {
   if (sensor.sorted_) return;
   std::vector<std::size_t> order(sensor.runs_.size());

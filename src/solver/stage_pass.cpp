@@ -1,8 +1,10 @@
 #include "solver/stage_pass.hpp"
 
 #include <algorithm>
+#include <cmath>
 
-#include "solver/parallel.hpp"
+#include "solver/history.hpp"
+#include "solver/kernels/parallel.hpp"
 #include "solver/priors.hpp"
 
 namespace gptraj::detail {
@@ -26,6 +28,24 @@ void fill_transition(const Layout& layout, std::span<const Segment> segments, Vi
   }
   for (int i = 18 * layout.trajectories; i < layout.chain; ++i)
     transition(i, i) = transition(i, layout.chain + i) = 1.0;
+}
+
+std::vector<SensorSummary> sensor_summaries(const Layout& layout, const Totals& totals) {
+  std::vector<SensorSummary> summaries;
+  for (std::size_t s = 0; s < layout.sensors.size(); ++s) {
+    const SensorBase& sensor = *layout.sensors[s].sensor;
+    const std::vector<int>& groups = SensorAccess::shape(sensor).group_of_residual;
+    const Tally& tally = totals.sensors[s];
+    SensorSummary& summary = summaries.emplace_back(
+        SensorSummary{sensor.options().name, tally.measurements, tally.outliers, sensor.options().sigma});
+    for (int group = 0; group < layout.sensors[s].groups; ++group) {
+      const auto residuals =
+          static_cast<double>(tally.measurements * std::count(groups.begin(), groups.end(), group));
+      summary.rms.push_back(summary.sigma[group] *
+                            std::sqrt(tally.squares[group] / std::max(residuals, 1.0)));
+    }
+  }
+  return summaries;
 }
 
 StagePass::StagePass(const Layout& layout, int threads) : layout_(layout) {
@@ -63,15 +83,16 @@ void StagePass::evaluate(const Point& point, std::size_t stage, Want want, doubl
   const View system = want == Want::kSystem ? work.systems.front() : View{};
   if (damping > 0.0) add_damping(layout_, stage, damping, system);
   worker.totals.cost += add_process_priors(layout_, point, stage, work.segments, system);
-  if (stage == 0) worker.totals.cost += add_parameter_priors(layout_, point, system);
+  if (stage == 0)
+    worker.totals.cost += add_parameter_priors(layout_, point, system) + add_history(layout_, point, system);
   if (want != Want::kCost) fill_transition(layout_, work.segments, work.transition);
 }
 
 Totals StagePass::run(const Point& point, Want want, double damping, Direction direction,
-                      const Consumer& consume) {
+                      const Consumer& consume, std::size_t stages) {
   const int systems = want == Want::kCost ? 0 : (want == Want::kSystem ? 1 : layout_.noise_groups);
   for (Worker& worker : workers_) prepare(worker, systems);
-  const std::size_t stages = layout_.stages();
+  if (stages == 0) stages = layout_.stages();
   const auto for_each_stage = [&](std::size_t chunk, Worker& worker, const auto& visit) {
     for (std::size_t i = chunk * kChunk; i < std::min(stages, (chunk + 1) * kChunk); ++i) {
       visit(direction == Direction::kForward ? i : stages - 1 - i, worker.stages[i % kChunk]);

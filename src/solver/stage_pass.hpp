@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "solver/kernels/measurements.hpp"
 #include "solver/layout.hpp"
-#include "solver/measurements.hpp"
 
 namespace gptraj::detail {
 
@@ -14,6 +14,8 @@ struct Totals {
   double cost = 0.0;
   std::vector<Tally> sensors;
 };
+
+std::vector<SensorSummary> sensor_summaries(const Layout& layout, const Totals& totals);
 
 /// What a pass works out for one stage.
 struct StageWork {
@@ -35,8 +37,9 @@ class StagePass {
 
   StagePass(const Layout& layout, int threads);
 
+  /// Passes over the first `stages` stages, or with 0 over all.
   Totals run(const Point& point, Want want, double damping = 0.0, Direction direction = Direction::kBackward,
-             const Consumer& consume = {});
+             const Consumer& consume = {}, std::size_t stages = 0);
 
  private:
   struct Worker {

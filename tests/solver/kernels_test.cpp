@@ -4,7 +4,7 @@
 
 #include "core/dense.hpp"
 #include "gptraj/sim/random.hpp"
-#include "solver/dense.hpp"
+#include "solver/kernels/dense.hpp"
 #include "support/matrices.hpp"
 
 namespace gptraj::test {

@@ -30,7 +30,7 @@ struct SolveOptions {
   int threads = 0;  ///< 0 uses every core. The result is the same for any number.
   /// Called after each iteration with its number and the cost.
   std::function<void(int, double)> progress;
-  Tuning tuning;  ///< What to estimate beside the trajectories and parameters. It adds up to 80 iterations.
+  Tuning tuning;  ///< What to estimate beside the trajectories and parameters. Its iterations are extra.
   bool covariance = false;  ///< Ends with compute_covariance, at less cost than a call of its own.
 
   /// Throws InputError, naming the setting, if one is out of range.
@@ -54,6 +54,11 @@ struct SolveSummary {
   double seconds = 0.0;  ///< Spent in those iterations.
   /// The log marginal likelihood, up to a constant that is the same for any model of the same measurements.
   double log_evidence = 0.0;
+  /// With Tuning::representation: the log evidence of SE(3), less that of SO(3)xR3.
+  double evidence_for_se3 = 0.0;
+  /// With tuning: the share of the knots' freedom that the data determine. Near 1, closer knots would show
+  /// more.
+  double knot_saturation = 0.0;
   std::vector<double> costs;           ///< At the start, and after each iteration.
   std::vector<SensorSummary> sensors;  ///< In the order in which they were added.
 };
@@ -82,6 +87,8 @@ class Problem {
   /// Lets a vector or a double wander, with a value at each knot. `random_walk` is each component's σ after
   /// one second; zero makes it a constant again.
   void set_drift(ParameterId parameter, double random_walk);
+
+  [[nodiscard]] double drift(ParameterId parameter) const;
 
   /// A fixed parameter keeps its value.
   void set_fixed(ParameterId parameter, bool fixed = true);
@@ -117,6 +124,16 @@ class Problem {
   /// Throws InputError for an inconsistent problem, and EstimationError if a model gives no finite value at
   /// the start; the estimate is then unchanged.
   SolveSummary solve(const SolveOptions& options = {});
+
+  /// Sums up the knots before the one at or before `time`, with their measurements, in a prior on what is
+  /// left, and removes them. On a linear problem that loses nothing. The priors of free parameters become
+  /// part of it. From then on the first knot and the representations must stay, and no older measurement be
+  /// added. Returns how well the measurements that went had fitted.
+  std::vector<SensorSummary> marginalize_before(Time time);
+
+  /// Tuning for a moving window: moves the levels, not the estimate, one step towards what this window and
+  /// the earlier ones show. Each call scales the weight of the earlier ones by `memory`, from 0 to below 1.
+  void adapt(const Tuning& tuning, double memory, int threads = 0);
 
   /// Gives each trajectory its posterior covariance at the current estimate, and makes `covariance` and
   /// `sigma` available. An undetermined direction gets a very large, finite variance.

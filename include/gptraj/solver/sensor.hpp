@@ -56,6 +56,8 @@ class SensorBase {
   /// Files the next measurement under its time and parameters.
   void record(Time time, std::span<const int> parameters);
   virtual void evaluate(const detail::Evaluation& request) const = 0;
+  /// Leaves the measurements of these runs, one run after the other.
+  virtual void keep_only(const std::vector<detail::Run>& runs) = 0;
 
  private:
   friend struct detail::SensorAccess;
@@ -131,6 +133,15 @@ class Sensor<Model, std::tuple<Values...>> final : public SensorBase {
         row[request.residual_column] = scale * residual[r];
       }
     }
+  }
+
+  void keep_only(const std::vector<detail::Run>& runs) override {
+    std::vector<Model> kept;
+    kept.reserve(measurements_.size());
+    for (const detail::Run& run : runs) {
+      for (std::uint32_t i = 0; i < run.count; ++i) kept.push_back(measurements_[run.first + i]);
+    }
+    measurements_ = std::move(kept);
   }
 
   /// Tallies one measurement and returns its weight under the loss.

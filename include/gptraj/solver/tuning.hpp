@@ -17,13 +17,28 @@ struct Tuning {
     double least = 1e-9;  ///< The smallest σ to believe. Data without noise would drive it to zero.
   };
 
+  /// A density is scaled as a whole: its shape across the axes is kept.
+  struct Jerk {
+    TrajectoryId trajectory;
+    double least = 1e-8;
+  };
+
+  /// The random walk of a drifting parameter.
+  struct Drift {
+    ParameterId parameter;
+    double least = 1e-9;
+  };
+
   std::vector<Noise> noise;
-  /// Trajectories whose density is scaled as a whole; its shape across the axes is kept.
-  std::vector<TrajectoryId> rotation_jerk;
-  std::vector<TrajectoryId> translation_jerk;
+  std::vector<Jerk> rotation_jerk;
+  std::vector<Jerk> translation_jerk;
+  std::vector<Drift> drift;
+  /// Tries both representations, each with its own levels, and gives all trajectories the likelier.
+  bool representation = false;
 
   [[nodiscard]] bool empty() const {
-    return noise.empty() && rotation_jerk.empty() && translation_jerk.empty();
+    return noise.empty() && rotation_jerk.empty() && translation_jerk.empty() && drift.empty() &&
+           !representation;
   }
 };
 

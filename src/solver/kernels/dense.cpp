@@ -1,4 +1,4 @@
-#include "solver/dense.hpp"
+#include "solver/kernels/dense.hpp"
 
 #include <cmath>
 #include <cstring>
@@ -14,6 +14,7 @@ struct ProductTask {
   std::ptrdiff_t b_inner;  // From one factor of a sum to the next.
   std::ptrdiff_t b_outer;  // From one column of c to the next.
   bool lower;
+  bool overwrite;
 };
 
 template <int Width>
@@ -53,6 +54,8 @@ template <int Width, int Vectors, int Columns>
       double* c = &task.c(row + offset(v), column + j);
       Vector value;
       std::memcpy(&value, c, sizeof value);
+      // The repeated lanes already hold their result, so they keep it.
+      if (task.overwrite) value = weight == 0.0 ? value : Vector{};
       value += weight * sum[j][v];
       std::memcpy(c, &value, sizeof value);
     }
@@ -83,7 +86,7 @@ void product_scalar(const ProductTask& task) {
       double sum = 0.0;
       for (int k = 0; k < task.a.columns; ++k)
         sum += task.a(i, k) * task.b[k * task.b_inner + j * task.b_outer];
-      task.c(i, j) += task.scale * sum;
+      task.c(i, j) = (task.overwrite ? 0.0 : task.c(i, j)) + task.scale * sum;
     }
   }
 }
@@ -153,13 +156,11 @@ void symmetrize(View matrix) {
 }
 
 void multiply_add(View c, double scale, ConstView a, ConstView b, unsigned form) {
-  if ((form & kOverwrite) != 0) {
-    for (int j = 0; j < c.columns; ++j) std::fill_n(&c(0, j), c.rows, 0.0);
-  }
-  if (a.columns == 0) return;
+  const bool overwrite = (form & kOverwrite) != 0;
+  if (a.columns == 0 && !overwrite) return;
   const bool transposed = (form & kTransposeRight) != 0;
-  product_kernel()(
-      {c, scale, a, b.data, transposed ? b.stride : 1, transposed ? 1 : b.stride, (form & kLowerOnly) != 0});
+  product_kernel()({c, scale, a, b.data, transposed ? b.stride : 1, transposed ? 1 : b.stride,
+                    (form & kLowerOnly) != 0, overwrite});
 }
 
 void eliminate(View matrix, int count, const double* floor) {

@@ -65,7 +65,7 @@ enum ProductForm : unsigned {
   kOverwrite = 4,       ///< Start from zero.
 };
 
-/// c += scale a b.
+/// c += scale a b, for a scale other than zero.
 void multiply_add(View c, double scale, ConstView a, ConstView b, unsigned form = kPlain);
 
 /// Eliminates the first `count` variables of a symmetric matrix held in its lower triangle. Their columns

@@ -35,7 +35,7 @@ class Probe {
 
   /// From a gradient by the state, writes the 18 entries by y and the 18 by e. With `by_time`, it adds to
   /// that the derivative by the instant.
-  void pull_back(Local gradient, double* row, double* by_time) const {
+  void pull_back(Local gradient, double* by_knot, double* by_innovation, double* by_time) const {
     Vec3 by_turn;
     Vec3 by_move = gradient.translation[0];
     if (segment_->representation == Representation::kSE3) {
@@ -49,8 +49,8 @@ class Probe {
     } else {
       by_turn = so3_.pull_back(gradient.rotation);
     }
-    spread(by_turn, gradient.rotation, row);
-    spread(by_move, gradient.translation, row + 9);
+    spread(by_turn, gradient.rotation, by_knot, by_innovation);
+    spread(by_move, gradient.translation, by_knot + 9, by_innovation + 9);
     for (int d = 0; by_time != nullptr && d <= Order; ++d) {
       *by_time +=
           dot(gradient.rotation[d], rate_.rotation[d]) + dot(gradient.translation[d], rate_.translation[d]);
@@ -86,7 +86,7 @@ class Probe {
   };
 
   /// Applies F(τ) and Ψ(τ) to the rotational or the translational half.
-  void spread(const Vec3& by_origin, const Mat3& g, double* row) const {
+  void spread(const Vec3& by_origin, const Mat3& g, double* knot_entries, double* innovation_entries) const {
     Mat3 by_knot{by_origin, tau_ * g[0], (0.5 * tau_ * tau_) * g[0]};
     Mat3 by_innovation = outer(g[0], psi_[0]);
     if constexpr (Order > 0) {
@@ -98,8 +98,8 @@ class Probe {
       by_knot[2] = by_knot[2] + g[2];
       by_innovation = by_innovation + outer(g[2], psi_[2]);
     }
-    store(by_knot, row, 3);
-    store(by_innovation, row + 18, 3);
+    store(by_knot, knot_entries, 3);
+    store(by_innovation, innovation_entries, 3);
   }
 
   const Segment* segment_ = nullptr;

@@ -1,10 +1,10 @@
-#include "solver/measurements.hpp"
+#include "solver/kernels/measurements.hpp"
 
 #include <algorithm>
 #include <bit>
 #include <cmath>
 
-#include "solver/probe.hpp"
+#include "solver/kernels/probe.hpp"
 
 namespace gptraj::detail {
 namespace {
@@ -13,19 +13,6 @@ constexpr int kBatchRows = 48;
 /// A run's pivot below this fraction of its diagonal is rounding noise from a dependent column.
 constexpr double kDependentColumn = 1e-13;
 
-/// The runs whose shifted times belong to a stage.
-std::pair<std::size_t, std::size_t> runs_of_stage(const Layout& layout, const std::vector<Run>& runs,
-                                                  std::size_t stage, double offset) {
-  const auto first_from = [&](std::size_t knot) {
-    if (knot == 0 || knot == layout.stages()) return knot == 0 ? std::size_t{0} : runs.size();
-    const auto before = [&](const Run& run) {
-      return to_seconds(run.time - layout.times[knot]) + offset < 0.0;
-    };
-    return static_cast<std::size_t>(std::partition_point(runs.begin(), runs.end(), before) - runs.begin());
-  };
-  return {first_from(stage), first_from(stage + 1)};
-}
-
 }  // namespace
 
 /// One sensor's pass over one stage.
@@ -33,7 +20,7 @@ template <int Order>
 class MeasurementEvaluator::Sweep {
  public:
   Sweep(MeasurementEvaluator& owner, const SensorLayout& own, const Point& point, std::size_t stage,
-        bool linearize)
+        std::span<const View> systems)
       : owner_(owner),
         layout_(owner.layout_),
         own_(own),
@@ -41,13 +28,27 @@ class MeasurementEvaluator::Sweep {
         point_(point),
         stage_(stage),
         width_(own.width()),
-        linearize_(linearize) {}
+        systems_(systems),
+        linearize_(!systems.empty()),
+        apart_(systems.size() > 1),
+        parts_(shape_.parts),
+        state_count_(shape_.states),
+        slot_count_(static_cast<int>(std::bit_width(own.wanted))) {
+    const SensorOptions& options = own.sensor->options();
+    for (int s = 0; s < state_count_; ++s) {
+      innovation_columns_[s] = own.own_column[18 * options.trajectories[s].index];
+      knot_columns_[s] = own.own_column[layout_.chain + 18 * options.trajectories[s].index];
+    }
+    const int offset_column =
+        options.time_offset ? layout_.parameters[options.time_offset->index].column : -1;
+    if (offset_column >= 0) time_column_ = own.own_column[offset_column];
+  }
 
-  [[gnu::flatten]] void run(std::size_t first, std::size_t last, double offset,
-                            std::span<const Segment> segments, Tally& tally) {
+  [[gnu::flatten]] void run(std::size_t first, std::size_t last, std::span<const Segment> segments,
+                            Tally& tally) {
     const SensorOptions& options = own_.sensor->options();
     const std::vector<Run>& runs = SensorAccess::runs(*own_.sensor);
-    if (options.time_offset) time_column_ = own_.parameter_column[options.time_offset->index];
+    const double offset = layout_.time_offset(own_, point_);
     Evaluation request{.states = states_.data(),
                        .wanted = own_.wanted,
                        .rows = linearize_ ? owner_.model_rows_.data : nullptr,
@@ -66,30 +67,29 @@ class MeasurementEvaluator::Sweep {
         }
         if (!own_.drifting.empty()) interpolate_drift(tau, segments.front().duration);
       }
-      parameters_ = SensorAccess::run_parameters(*own_.sensor, r);
-      for (std::size_t slot = 0; slot < shape_.parameters.size(); ++slot) {
-        const ParameterLayout& place = layout_.parameters[parameters_[slot]];
-        request.parameters[slot] = (place.drift < 0 ? point_.values : owner_.values_).data() + place.value;
-      }
+      bind(SensorAccess::run_parameters(*own_.sensor, r), request);
       evaluate_run(runs[r], request);
     }
   }
 
   /// Adds what the rows summed to into the stage's matrices, and leaves the batches empty.
-  void finish(std::span<const View> systems) {
-    for (int group = 0; group < own_.groups; ++group) {
+  void finish() {
+    for (int group = 0; group < (apart_ ? own_.groups : 1); ++group) {
       Batch& batch = owner_.batches_[group];
       flush(batch);
-      const View sum = batch.sum.block(0, 0, width_, width_);
-      const View& system = systems[systems.size() == 1 ? 0 : own_.first_group + group];
-      const int* columns = own_.stage_column.data();
+      batch.started = false;
+      const View& system = systems_[apart_ ? own_.first_group + group : 0];
       double trace = 0.0;
-      for (int j = 0; j < width_; ++j) {
-        trace += sum(j, j);
-        for (int i = j; i < width_; ++i) {
-          system(std::max(columns[i], columns[j]), std::min(columns[i], columns[j])) += sum(i, j);
+      for (auto across = own_.stretches.begin(); across != own_.stretches.end(); ++across) {
+        for (int j = 0; j < across->length; ++j) {
+          const double* from = &batch.sum(0, across->own + j);
+          double* to = &system(0, across->stage + j);
+          trace += from[across->own + j];
+          for (auto down = across; down != own_.stretches.end(); ++down) {
+            for (int i = down == across ? j : 0; i < down->length; ++i)
+              to[down->stage + i] += from[down->own + i];
+          }
         }
-        std::fill_n(&sum(0, j), width_, 0.0);
       }
       if (!std::isfinite(trace)) {
         throw EstimationError(own_.sensor->options().name +
@@ -154,42 +154,61 @@ class MeasurementEvaluator::Sweep {
 
   /// Turns a row by the model's inputs into one by the stage's variables.
   void emit(const double* source, int group) {
-    Batch& batch = owner_.batches_[group];
+    Batch& batch = owner_.batches_[apart_ ? group : 0];
     if (batch.count == kBatchRows) flush(batch);
     double* row = &batch.rows(0, batch.count++);
-    const int state_columns = 36 * shape_.states;
-    for (int j = state_columns; j < width_ - 1; ++j) row[j] = 0.0;
     row[width_ - 1] = source[own_.model_columns];
     double* by_time = time_column_ < 0 ? nullptr : row + time_column_;
 
     const auto part = [&](unsigned index) {
-      if (index % 3 > Order || ((shape_.parts >> index) & 1U) == 0) return Vec3{};
+      if (index % 3 > Order || ((parts_ >> index) & 1U) == 0) return Vec3{};
       source += 3;
       return load(source - 3);
     };
-    for (std::ptrdiff_t s = 0; s < shape_.states; ++s) {
-      probes_[s].pull_back({{part(0), part(1), part(2)}, {part(3), part(4), part(5)}}, row + 36 * s, by_time);
+    for (int s = 0; s < state_count_; ++s) {
+      probes_[s].pull_back({{part(0), part(1), part(2)}, {part(3), part(4), part(5)}}, row + knot_columns_[s],
+                           row + innovation_columns_[s], by_time);
     }
-    for (unsigned slot = 0; (own_.wanted >> slot) != 0; source += shape_.parameters[slot++].freedom()) {
-      const int parameter = parameters_[slot];
-      const int column = own_.parameter_column[parameter];
+    for (int slot = 0; slot < slot_count_; source += slots_[slot++].freedom) {
+      const auto [freedom, column, step_column, value] = slots_[slot];
       if (column < 0) continue;
-      const int freedom = shape_.parameters[slot].freedom();
       for (int i = 0; i < freedom; ++i) row[column + i] += source[i];
-      if (layout_.parameters[parameter].drift < 0) continue;
-      for (int i = 0; i < freedom; ++i) {
-        row[column + freedom + i] += share_ * source[i];
-        if (by_time != nullptr)
-          *by_time += source[i] * share_rate_ * drift_step(layout_.value(point_, stage_, parameter) + i);
-      }
+      if (step_column < 0) continue;
+      for (int i = 0; i < freedom; ++i) row[step_column + i] += share_ * source[i];
+      for (int i = 0; by_time != nullptr && i < freedom; ++i)
+        *by_time += source[i] * share_rate_ * drift_step(value + i);
     }
   }
 
+  /// Looks up a run's parameters.
+  void bind(const int* parameters, Evaluation& request) {
+    for (std::size_t slot = 0; slot < shape_.parameters.size(); ++slot) {
+      const ParameterLayout& place = layout_.parameters[parameters[slot]];
+      request.parameters[slot] = (place.drift < 0 ? point_.values : owner_.values_).data() + place.value;
+      slots_[slot] = {shape_.parameters[slot].freedom(),
+                      place.column < 0 ? -1 : own_.own_column[place.column],
+                      place.drift < 0 ? -1 : own_.own_column[place.column - layout_.chain],
+                      layout_.value(point_, stage_, parameters[slot])};
+    }
+  }
+
+  /// Sums the waiting rows, and clears them for the next.
   void flush(Batch& batch) const {
     const View rows = batch.rows.block(0, 0, width_, batch.count);
-    multiply_add(batch.sum.block(0, 0, width_, width_), 1.0, rows, rows, kTransposeRight | kLowerOnly);
+    multiply_add(batch.sum.block(0, 0, width_, width_), 1.0, rows, rows,
+                 kTransposeRight | kLowerOnly | (batch.started ? kPlain : kOverwrite));
+    std::fill_n(rows.data, rows.stride * batch.count, 0.0);
     batch.count = 0;
+    batch.started = true;
   }
+
+  /// Where one of the model's parameters goes in a row: a drifting one also has a column for its step.
+  struct Slot {
+    int freedom;
+    int column;
+    int step_column;
+    const double* value;
+  };
 
   MeasurementEvaluator& owner_;
   const Layout& layout_;
@@ -198,9 +217,17 @@ class MeasurementEvaluator::Sweep {
   const Point& point_;
   std::size_t stage_;
   int width_;
+  std::span<const View> systems_;
   bool linearize_;
+  bool apart_;  ///< Whether each noise group has a matrix of its own.
+  unsigned parts_;
+  int state_count_;
+  int slot_count_;
+  std::array<int, 2> knot_columns_{};
+  std::array<int, 2> innovation_columns_{};
+  std::array<Slot, kMaxModelParameters> slots_;
   int time_column_ = -1;
-  const int* parameters_ = nullptr;
+
   double share_ = 0.0;  ///< How far through the interval the instant lies.
   double share_rate_ = 0.0;
   std::array<State, 2> states_;
@@ -230,14 +257,13 @@ void MeasurementEvaluator::evaluate(const Point& point, std::size_t stage, std::
                                     std::span<Tally> tallies, std::span<const View> systems) {
   for (std::size_t index = 0; index < layout_.sensors.size(); ++index) {
     const SensorLayout& own = layout_.sensors[index];
-    const auto& time_offset = own.sensor->options().time_offset;
-    const double offset = time_offset ? *layout_.value(point, stage, time_offset->index) : 0.0;
-    const auto range = runs_of_stage(layout_, SensorAccess::runs(*own.sensor), stage, offset);
-    if (range.first == range.second) continue;
+    const std::size_t first = layout_.first_run(own, point, stage);
+    const std::size_t last = layout_.first_run(own, point, stage + 1);
+    if (first == last) continue;
     const auto sweep = [&]<int Order>() {
-      Sweep<Order> pass(*this, own, point, stage, !systems.empty());
-      pass.run(range.first, range.second, offset, segments, tallies[index]);
-      if (!systems.empty()) pass.finish(systems);
+      Sweep<Order> pass(*this, own, point, stage, systems);
+      pass.run(first, last, segments, tallies[index]);
+      if (!systems.empty()) pass.finish();
     };
     own.order == 0 ? sweep.template operator()<0>() : sweep.template operator()<2>();
   }

@@ -1,4 +1,4 @@
-#include "solver/parallel.hpp"
+#include "solver/kernels/parallel.hpp"
 
 #include <algorithm>
 #include <atomic>

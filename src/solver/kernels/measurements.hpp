@@ -28,6 +28,7 @@ class MeasurementEvaluator {
     Dense rows;
     Dense sum;
     int count = 0;
+    bool started = false;  ///< Whether `sum` holds earlier rows.
   };
 
   const Layout& layout_;

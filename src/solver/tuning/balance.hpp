@@ -1,0 +1,33 @@
+#pragma once
+
+#include <vector>
+
+#include "solver/minimizer.hpp"
+
+// Each noise level, jerk density and random walk is a variance that scales one group of residuals. At the
+// marginal likelihood's maximum, the group's sum of squares equals its redundancy: its count, less the share
+// of the unknowns that it determines.
+
+namespace gptraj::detail {
+
+/// The noise groups of all sensors, the rotation and the translation of each trajectory, then each parameter.
+using Balances = std::vector<Balance>;
+
+inline int jerk_index(const Layout& layout, int trajectory, int half) {
+  return layout.noise_groups + 2 * trajectory + half;
+}
+inline int drift_index(const Layout& layout, std::size_t parameter) {
+  return jerk_index(layout, layout.trajectories, 0) + static_cast<int>(parameter);
+}
+
+/// The redundancies, at the point where the minimizer last factorised without damping.
+Balances find_redundancies(Minimizer& minimizer);
+
+/// Fills in the sums of squares at the minimizer's point, as they would be without outliers.
+void find_squares(const Minimizer& minimizer, Balances& balances);
+
+/// The logarithm of the marginal likelihood by Laplace's approximation, up to a constant that depends only
+/// on the measurements' count and the parameters' priors. Damping in the minimizer's factor lowers it.
+double log_evidence(const Minimizer& minimizer);
+
+}  // namespace gptraj::detail

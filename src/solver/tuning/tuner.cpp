@@ -1,0 +1,211 @@
+#include "solver/tuning/tuner.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "solver/tuning/balance.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+constexpr int kMostRounds = 12;
+
+/// One variance under estimation. Scaling it by its balance converges in a few rounds (MacKay, 1992).
+class Level {
+ public:
+  Level(int balance, double variance, double least, std::function<void(double)> apply)
+      : balance_(balance), variance_(variance), least_(least), apply_(std::move(apply)) {
+    if (!(least > 0.0)) throw InputError("the least value of a level to tune must be positive");
+  }
+
+  /// Moves the variance towards its balance, and returns whether that still mattered.
+  bool update(const Balances& balances) {
+    const Balance& balance = balances[balance_];
+    if (!informative(balance)) return false;
+    const double pull = std::log(std::max(balance.squares / balance.redundancy, 1e-12));
+    // Where the pull faded more slowly than the last step should have made it, the secant goes further.
+    double boost = 1.0;
+    if (last_step_ * pull > 0.0)
+      boost =
+          std::clamp(std::abs(last_step_) / std::max(std::abs(last_pull_) - std::abs(pull), 1e-9), 1.0, 3.0);
+    last_pull_ = pull;
+    last_step_ = move(boost * pull);
+    const double likelihood_gained = 0.25 * balance.redundancy * std::abs(pull * last_step_);
+    return std::abs(last_step_) > 0.15 && likelihood_gained > 0.25;
+  }
+
+  /// Moves it to the balance of this window and of earlier ones, whose squares `past` holds unscaled.
+  void follow(const Balances& balances, Balances& past, double memory) {
+    const Balance& now = balances[balance_];
+    Balance& sum = past[balance_];
+    if (!std::isfinite(now.squares + now.redundancy) || now.redundancy <= 0.0) return;
+    // The level that it starts from counts for some evidence, or a few quiet moments would overturn it.
+    constexpr double kTrust = 10.0;
+    sum.squares = memory * sum.squares + now.squares * variance_;
+    sum.redundancy = memory * sum.redundancy + now.redundancy;
+    move(std::log((sum.squares / variance_ + kTrust) / (sum.redundancy + kTrust)));
+  }
+
+  /// Puts this variance back into the problem.
+  void apply() const { apply_(variance_); }
+
+ private:
+  /// With much less than one degree of freedom, the data say nothing about a level.
+  static bool informative(const Balance& balance) {
+    return balance.redundancy > 0.05 && std::isfinite(balance.squares);
+  }
+
+  double move(double log_factor) {
+    const double before = variance_;
+    variance_ =
+        std::clamp(variance_ * std::exp(std::clamp(log_factor, -7.0, 7.0)), std::min(least_, 1e20), 1e20);
+    apply();
+    return std::log(variance_ / before);
+  }
+
+  int balance_;
+  double variance_;
+  double least_;
+  std::function<void(double)> apply_;
+  double last_pull_ = 0.0;
+  double last_step_ = 0.0;
+};
+
+Level noise_level(const Layout& layout, const Tuning::Noise& noise) {
+  const auto own = std::find_if(layout.sensors.begin(), layout.sensors.end(),
+                                [&](const SensorLayout& s) { return s.sensor == noise.sensor; });
+  if (own == layout.sensors.end() || noise.group < 0 || noise.group >= own->groups) {
+    throw InputError("a noise level to tune is not one of this problem");
+  }
+  SensorBase& sensor = *layout.problem.sensors[own - layout.sensors.begin()];
+  const auto apply = [&sensor, group = noise.group](double variance) {
+    std::vector<double> sigma = sensor.options().sigma;
+    sigma[group] = std::sqrt(variance);
+    sensor.set_sigma(std::move(sigma));
+  };
+  return {own->first_group + noise.group, std::pow(sensor.options().sigma[noise.group], 2),
+          noise.least * noise.least, apply};
+}
+
+Level jerk_level(const Layout& layout, const Tuning::Jerk& jerk, int half) {
+  if (jerk.trajectory.index < 0 || jerk.trajectory.index >= layout.trajectories) {
+    throw InputError("a trajectory to tune is not one of this problem");
+  }
+  Trajectory& trajectory = layout.problem.trajectories[jerk.trajectory.index];
+  const auto member = half == 0 ? &MotionModel::rotation_jerk_psd : &MotionModel::translation_jerk_psd;
+  const Mat3 start = small(trajectory.model().*member);
+  const auto apply = [&trajectory, member, start](double variance) {
+    MotionModel model = trajectory.model();
+    model.*member = eigen((variance / start[0].x) * start);
+    trajectory.set_model(model);
+  };
+  return {jerk_index(layout, jerk.trajectory.index, half), start[0].x, jerk.least, apply};
+}
+
+Level drift_level(const Layout& layout, const Tuning::Drift& drift) {
+  ParameterData& parameter = layout.problem.parameter(drift.parameter);
+  if (layout.parameters[drift.parameter.index].drift < 0)
+    throw InputError(parameter.name + " does not drift, so its drift cannot be tuned");
+  return {drift_index(layout, drift.parameter.index), parameter.random_walk * parameter.random_walk,
+          drift.least * drift.least,
+          [&parameter](double variance) { parameter.random_walk = std::sqrt(variance); }};
+}
+
+std::vector<Level> levels_of(const Layout& layout, const Tuning& tuning) {
+  std::vector<Level> levels;
+  for (const Tuning::Noise& noise : tuning.noise) levels.push_back(noise_level(layout, noise));
+  for (const Tuning::Jerk& jerk : tuning.rotation_jerk) levels.push_back(jerk_level(layout, jerk, 0));
+  for (const Tuning::Jerk& jerk : tuning.translation_jerk) levels.push_back(jerk_level(layout, jerk, 1));
+  for (const Tuning::Drift& drift : tuning.drift) levels.push_back(drift_level(layout, drift));
+  return levels;
+}
+
+/// Options that get near the optimum, which is all that a balance needs.
+SolveOptions rough(SolveOptions options, int iterations) {
+  options.tolerance = std::max(options.tolerance, 3e-3);
+  options.max_iterations = std::min(options.max_iterations, iterations);
+  return options;
+}
+
+/// Tunes the levels for the current representations, and returns them.
+std::vector<Level> tune_levels(Minimizer& minimizer, const SolveOptions& options, SolveSummary& summary) {
+  const Layout& layout = minimizer.layout;
+  std::vector<Level> levels = levels_of(layout, options.tuning);
+  minimizer.minimize(rough(options, 8), summary);
+  const SolveOptions nudge = rough(options, 3);
+  bool moving = !levels.empty();
+  for (int round = 0; moving && round < kMostRounds; ++round, ++summary.tuning_rounds) {
+    minimizer.factorize(0.0);
+    Balances balances = find_redundancies(minimizer);
+    // The sums of squares belong at the optimum, which one step reaches unless the problem is far from
+    // linear.
+    const double promised = minimizer.factor.promised();
+    const double missed = (1.0 - minimizer.try_step(1.0)) * promised;
+    minimizer.record(options, summary);
+    if (missed > nudge.tolerance * minimizer.totals.cost) minimizer.minimize(nudge, summary);
+    find_squares(minimizer, balances);
+    moving = false;
+    for (Level& level : levels) moving = level.update(balances) || moving;
+
+    summary.knot_saturation = 0.0;
+    for (int half = 0; half < 2 * layout.trajectories && layout.stages() > 1; ++half) {
+      const double share =
+          balances[jerk_index(layout, 0, half)].redundancy / (9.0 * static_cast<double>(layout.stages() - 1));
+      summary.knot_saturation = std::max(summary.knot_saturation, share);
+    }
+  }
+  return levels;
+}
+
+void set_representation(ProblemData& problem, Representation representation) {
+  for (Trajectory& trajectory : problem.trajectories) {
+    MotionModel model = trajectory.model();
+    model.representation = representation;
+    trajectory.set_model(model);
+  }
+}
+
+}  // namespace
+
+void tune(Minimizer& minimizer, const SolveOptions& options, SolveSummary& summary) {
+  if (!options.tuning.representation) {
+    tune_levels(minimizer, options, summary);
+    return;
+  }
+  ProblemData& problem = minimizer.layout.problem;
+  if (problem.history.information.rows > 0)
+    throw InputError("the representation cannot be chosen once knots are marginalised");
+  struct Outcome {
+    std::vector<Level> levels;
+    Point point;
+    double evidence;
+    double saturation;
+  };
+  const auto attempt = [&](Representation representation) {
+    set_representation(problem, representation);
+    std::vector<Level> levels = tune_levels(minimizer, options, summary);
+    minimizer.minimize(rough(options, 4), summary);
+    minimizer.factorize(0.0);
+    return Outcome{std::move(levels), minimizer.point, log_evidence(minimizer), summary.knot_saturation};
+  };
+  Outcome split = attempt(Representation::kSO3xR3);
+  summary.evidence_for_se3 = attempt(Representation::kSE3).evidence - split.evidence;
+  if (summary.evidence_for_se3 > 0.0) return;
+  set_representation(problem, Representation::kSO3xR3);
+  for (const Level& level : split.levels) level.apply();
+  minimizer.point = std::move(split.point);
+  summary.knot_saturation = split.saturation;
+}
+
+void adapt_levels(Minimizer& minimizer, const Tuning& tuning, double memory) {
+  std::vector<Level> levels = levels_of(minimizer.layout, tuning);
+  minimizer.factorize(0.0);
+  Balances balances = find_redundancies(minimizer);
+  find_squares(minimizer, balances);
+  Balances& past = minimizer.layout.problem.past_balances;
+  if (past.size() != balances.size()) past.assign(balances.size(), {});
+  for (Level& level : levels) level.follow(balances, past, memory);
+}
+
+}  // namespace gptraj::detail

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "solver/minimizer.hpp"
+
+namespace gptraj::detail {
+
+/// Estimates what `options.tuning` names. It leaves that set in the problem, and the minimizer's point near
+/// the optimum for it.
+void tune(Minimizer& minimizer, const SolveOptions& options, SolveSummary& summary);
+
+/// One step of the same for a moving window: see Problem::adapt.
+void adapt_levels(Minimizer& minimizer, const Tuning& tuning, double memory);
+
+}  // namespace gptraj::detail
