@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <string>
 #include <vector>
 
 #include "gptraj/lie/pose.hpp"
@@ -27,6 +28,37 @@ struct PoseSample {
 struct PositionSample {
   Time time{};
   Eigen::Vector3d position = Eigen::Vector3d::Zero();
+};
+
+/// A UWB anchor in the world, or a tag in the body frame.
+struct Place {
+  std::string id;  ///< For messages and results.
+  Eigen::Vector3d position = Eigen::Vector3d::Zero();
+};
+
+/// A two-way range. `tag` and `anchor` are indices into their lists of places.
+struct RangeSample {
+  Time time{};
+  int tag = 0;
+  int anchor = 0;
+  double range = 0.0;  ///< m
+};
+
+/// A time difference of arrival, with indices as in RangeSample.
+struct TdoaSample {
+  Time time{};
+  int tag = 0;
+  int anchor_a = 0;
+  int anchor_b = 0;
+  double tdoa = 0.0;  ///< m: the distance to b, minus the distance to a
+};
+
+/// A point in the body frame that lies on the world plane normal·x + offset = 0.
+struct PlaneSample {
+  Time time{};
+  Eigen::Vector3d point = Eigen::Vector3d::Zero();
+  Eigen::Vector3d normal = Eigen::Vector3d::UnitZ();  ///< Of unit length.
+  double offset = 0.0;
 };
 
 /// A point of the calibration target, found in an image.
