@@ -69,6 +69,11 @@ Vec3 gravity_along(const std::vector<PoseSample>& poses, const ImuIntegral& imu)
   return (1.0 / duration) * sum;
 }
 
+// A second difference has six times the variance, and the median norm of three unit normals is 1.54.
+double sigma_of_bends(std::vector<double> bends) {
+  return median(std::move(bends)) / (1.54 * std::sqrt(6.0));
+}
+
 std::array<double, 2> imu_roughness(const std::vector<ImuSample>& imu) {
   const auto roughness = [&](Eigen::Vector3d ImuSample::*reading, double least) {
     std::vector<double> bends;
@@ -76,8 +81,7 @@ std::array<double, 2> imu_roughness(const std::vector<ImuSample>& imu) {
       bends.push_back(
           norm(small(imu[i].*reading) - 2.0 * small(imu[i - 1].*reading) + small(imu[i - 2].*reading)));
     }
-    // A second difference has six times the variance, and the median norm of three unit normals is 1.54.
-    return std::max(least, median(bends) / (1.54 * std::sqrt(6.0)));
+    return std::max(least, sigma_of_bends(std::move(bends)));
   };
   return {roughness(&ImuSample::angular_velocity, 1e-4), roughness(&ImuSample::acceleration, 1e-3)};
 }

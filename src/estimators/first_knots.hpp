@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "estimators/gyro.hpp"
@@ -10,6 +11,12 @@ namespace gptraj::detail {
 /// Times `spacing` seconds apart from `first` until one is at or after `last`: at least two.
 /// Throws InputError past the limit on knots.
 std::vector<Time> even_times(Time first, Time last, double spacing);
+
+/// The default beside an IMU whose samples are `step` seconds apart: 0.05 s resolves motion up to about
+/// 30 Hz, above which there is only vibration. A slow IMU gets two samples to an interval.
+inline double knot_spacing_for_imu(double step) {
+  return std::round(1e3 * std::clamp(2.0 * step, 0.05, 1.0)) / 1e3;
+}
 
 /// The pose at `time` on straight lines between the samples, held beyond them. With an IMU, the rotation
 /// between samples follows its gyroscope.
@@ -22,6 +29,9 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
 
 /// Gravity in the world: the opposite of the mean specific force along these poses.
 Vec3 gravity_along(const std::vector<PoseSample>& poses, const ImuIntegral& imu);
+
+/// The noise of each component that the norms of second differences of vectors stand for.
+double sigma_of_bends(std::vector<double> bends);
 
 /// The noise of one sample of the gyroscope and of the accelerometer, from how rough their readings are.
 std::array<double, 2> imu_roughness(const std::vector<ImuSample>& imu);

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "solver/dense.hpp"
+#include "solver/kernels/dense.hpp"
 
 namespace gptraj::detail {
 

@@ -1,11 +1,11 @@
-#include "estimators/rig_guess.hpp"
+#include "estimators/calibration/rig_guess.hpp"
 
 #include <algorithm>
 
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
 #include "gptraj/sensors/double_sphere.hpp"
-#include "solver/parallel.hpp"
+#include "solver/kernels/parallel.hpp"
 
 namespace gptraj::detail {
 namespace {

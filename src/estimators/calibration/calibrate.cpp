@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <numbers>
 
+#include "estimators/calibration/rig_guess.hpp"
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
-#include "estimators/rig_guess.hpp"
+#include "estimators/solving.hpp"
+#include "estimators/undetermined.hpp"
 #include "gptraj/sensors/double_sphere.hpp"
 #include "gptraj/sensors/imu.hpp"
 #include "gptraj/sensors/projection.hpp"
@@ -40,7 +42,8 @@ class Calibration {
     result_.camera_sigma = options.camera_sigma.value_or(guess_.camera_sigma);
     result_.gyro_sigma = options.gyro_sigma.value_or(gyro_noise);
     result_.accel_sigma = options.accel_sigma.value_or(accel_noise);
-    result_.summary.knot_spacing = options.knot_spacing.value_or(0.05);
+    result_.summary.knot_spacing = options.knot_spacing.value_or(detail::knot_spacing_for_imu(
+        to_seconds(data.imu.back().time - data.imu.front().time) / static_cast<double>(data.imu.size())));
   }
 
   CalibrationResult run() && {
@@ -59,9 +62,7 @@ class Calibration {
 
  private:
   [[nodiscard]] RigValues first_values() const {
-    const MotionModel model{options_.representation.value_or(Representation::kSO3xR3), options_.kinematics,
-                            options_.rotation_jerk_psd.value_or(100.0) * Eigen::Matrix3d::Identity(),
-                            options_.translation_jerk_psd.value_or(10.0) * Eigen::Matrix3d::Identity()};
+    const MotionModel model = detail::first_model(options_, 100.0, 10.0);
     const detail::ImuIntegral imu(data_.imu, guess_.gyro_bias);
     const auto times =
         detail::even_times(guess_.path.front().time, guess_.path.back().time, result_.summary.knot_spacing);
@@ -100,12 +101,9 @@ class Calibration {
       problem.set_prior(rig_.time_offsets[c], guess_.cameras[c].time_offset, Tangent<double>(0.1));
     }
 
-    // Large IMU residuals are more often sharp motion than faults, so they keep their pull.
-    const Loss loss{options_.loss == LossKind::kNone ? LossKind::kNone : LossKind::kHuber};
-    auto& imu = problem.add_sensor<ImuModel>({"IMU", {result_.gyro_sigma, result_.accel_sigma}, loss});
-    tuning_ = {};
-    if (!options_.rotation_jerk_psd) tuning_.rotation_jerk.emplace_back();
-    if (!options_.translation_jerk_psd) tuning_.translation_jerk.emplace_back();
+    auto& imu = problem.add_sensor<ImuModel>(
+        {"IMU", {result_.gyro_sigma, result_.accel_sigma}, detail::imu_loss(options_)});
+    tuning_ = detail::motion_tuning(options_);
     if (!options_.gyro_sigma) tuning_.noise.push_back({&imu, 0, 1e-6});
     if (!options_.accel_sigma) tuning_.noise.push_back({&imu, 1, 1e-5});
     for (const ImuSample& sample : data_.imu) {
@@ -202,41 +200,31 @@ class Calibration {
 
   SolveSummary solve(Problem& problem, const std::string& stage, SolveOptions solver) {
     solver.max_iterations = options_.max_iterations;
-    solver.threads = options_.threads;
-    if (options_.progress) {
-      solver.progress = [&](int iteration, double cost) {
-        options_.progress(stage + ": iteration " + std::to_string(iteration) + ", cost " +
-                          detail::brief(cost));
-      };
-    }
-    SolveSummary solved = problem.solve(solver);
-    result_.summary.iterations += solved.iterations;
-    result_.summary.solve_seconds += solved.seconds;
-    return solved;
+    return detail::solve_stage(problem, stage, std::move(solver), options_, result_.summary);
   }
 
   void collect(Problem& problem, const SolveSummary& solved) {
-    const auto estimate = [&](Parameter<Eigen::Vector3d> parameter) {
-      return Estimate<Eigen::Vector3d>{problem.value(parameter), problem.sigma(parameter)};
-    };
-    result_.gyro_bias = estimate(rig_.gyro_bias);
-    result_.accel_bias = estimate(rig_.accel_bias);
-    result_.gravity = estimate(rig_.gravity);
+    std::vector<std::string>& warnings = result_.summary.warnings;
+    result_.gyro_bias = detail::estimate_of(problem, rig_.gyro_bias);
+    result_.accel_bias = detail::estimate_of(problem, rig_.accel_bias);
+    result_.gravity = detail::estimate_of(problem, rig_.gravity);
     for (std::size_t c = 0; c < data_.cameras.size(); ++c) {
       const SensorSummary& fit = solved.sensors[1 + c];
-      result_.cameras.push_back(
-          {data_.cameras[c].camera,
-           {problem.value(rig_.mountings[c]), problem.sigma(rig_.mountings[c])},
-           {problem.value(rig_.time_offsets[c]), problem.sigma(rig_.time_offsets[c])[0]},
-           std::numbers::sqrt2 * fit.rms[0],
-           fit.measurements,
-           fit.outliers});
+      result_.cameras.push_back({data_.cameras[c].camera, detail::estimate_of(problem, rig_.mountings[c]),
+                                 detail::estimate_of(problem, rig_.time_offsets[c]),
+                                 std::numbers::sqrt2 * fit.rms[0], fit.measurements, fit.outliers});
+      detail::warn_of_mounting(problem, rig_.mountings[c], fit.name, "the IMU", 0.02, 0.02, warnings);
+      detail::warn_of_scalar(problem, rig_.time_offsets[c],
+                             {"the time offset of " + fit.name, "", "s", 0.002}, warnings);
     }
+    detail::warn_of_vector(problem, rig_.accel_bias, 0,
+                           {"the accelerometer's bias, apart from gravity,", "the IMU's frame", "m/s^2", 0.2},
+                           warnings);
+    detail::GapWatch gaps;
+    for (const PoseSample& image : guess_.path) gaps.add(image.time);
+    gaps.warn(warnings);
     result_.trajectory = std::move(problem.trajectory());
-    result_.summary.converged = solved.converged;
-    if (!solved.converged)
-      result_.summary.warnings.push_back("the solver did not converge in " +
-                                         std::to_string(solved.iterations) + " iterations");
+    detail::conclude(solved, result_.summary);
   }
 
   const CalibrationData& data_;

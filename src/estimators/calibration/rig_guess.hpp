@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "estimators/camera_pose.hpp"
+#include "estimators/calibration/camera_pose.hpp"
 #include "estimators/gyro.hpp"
 #include "gptraj/estimators/calibrate.hpp"
 

@@ -1,4 +1,4 @@
-#include "estimators/camera_pose.hpp"
+#include "estimators/calibration/camera_pose.hpp"
 
 #include <algorithm>
 

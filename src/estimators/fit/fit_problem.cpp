@@ -1,0 +1,317 @@
+#include "estimators/fit/fit_problem.hpp"
+
+#include <algorithm>
+
+#include "estimators/checks.hpp"
+#include "estimators/first_knots.hpp"
+#include "estimators/solving.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+// The σ of the priors that no option sets. They are wide, and only hold what the data leave open.
+constexpr double kRangeBiasSigma = 0.5;
+constexpr double kGyroBiasSigma = 0.1;
+constexpr double kAccelBiasSigma = 0.5;
+constexpr double kMountingRotationSigma = 0.5;
+constexpr double kMountingPositionSigma = 0.3;
+constexpr double kTimeOffsetSigma = 0.1;
+/// Of gravity's components in m/s²: a surveyed frame is level to a degree or so, and any other is not known.
+constexpr double kLevelGravitySigma = 0.2;
+constexpr double kFreeGravitySigma = 2.0;
+/// Gravity's norm varies by this much over the Earth.
+constexpr double kGravityNormSigma = 0.02;
+
+/// A body at rest may start to move at any moment, so a window's jerk densities must not follow it all the
+/// way down.
+constexpr double kLeastWindowJerk = 0.03;
+
+struct GravityNorm {
+  static constexpr int kResiduals = 1;
+  static constexpr Reads kReads = Reads::kNothing;
+  using Parameters = std::tuple<Eigen::Vector3d>;
+
+  template <class T>
+  Eigen::Vector<T, 1> residual(const BasicState<T>& /*state*/, const Eigen::Vector3<T>& gravity) const {
+    return Eigen::Vector<T, 1>(length(small(gravity)) - kStandardGravity);
+  }
+};
+
+Eigen::Vector3d all(double value) { return {value, value, value}; }
+
+Trajectory shifted(Trajectory trajectory, const Vec3& shift) {
+  if (dot(shift, shift) == 0.0) return trajectory;
+  KnotCovariance covariance = trajectory.covariance();
+  for (std::size_t k = 0; k < trajectory.size(); ++k) {
+    State knot = trajectory.knots()[k];
+    knot.position = eigen(small(knot.position) + shift);
+    trajectory.set_knot(k, knot);
+  }
+  if (!covariance.knots.empty()) trajectory.set_covariance(std::move(covariance));
+  return trajectory;
+}
+
+}  // namespace
+
+template <class Model>
+Sensor<Model>* FitProblem::add_sensor(
+    const std::string& name, std::size_t count, const FitNoise& noise,
+    const std::vector<std::pair<std::optional<double> FitNoise::*, double>>& levels, SensorOptions options) {
+  if (count == 0) return nullptr;
+  options.name = name;
+  options.sigma.clear();
+  for (const auto& level : levels) options.sigma.push_back(*(noise.*level.first));
+  Sensor<Model>& sensor = problem.add_sensor<Model>(std::move(options));
+  sensor.reserve(count);
+  for (int group = 0; const auto& [member, least] : levels)
+    levels_.push_back({member, &sensor, group++, least});
+  marginalized_.push_back({name});
+  return &sensor;
+}
+
+FitProblem::FitProblem(const FitData& data, const FitOptions& options, bool open_ended)
+    : found(survey(data, options)), options_(options), open_ended_(open_ended) {
+  if (data.imu.empty() && (options.estimate.imu_mounting || options.estimate.imu_time_offset)) {
+    throw InputError("the IMU's mounting or time offset is to be estimated, but there is no IMU");
+  }
+  if (found.anchors_in_use.empty() &&
+      (options.estimate.range_bias || options.estimate.anchors || options.estimate.tags)) {
+    throw InputError(
+        "range biases, tags or anchors are to be estimated, but there are no ranges and no TDoA");
+  }
+  FitGuess guess = guess_fit(data, options, found, summary);
+  problem.add_trajectory(shifted(std::move(guess.trajectory), -found.origin));
+  add_places(data);
+
+  const FitNoise& noise = guess.noise;
+  poses_ = add_sensor<PoseModel>("poses", data.poses.size(), noise,
+                                 {{&FitNoise::pose_rotation, 1e-6}, {&FitNoise::pose_position, 1e-6}});
+  positions_ =
+      add_sensor<PositionModel>("positions", data.positions.size(), noise, {{&FitNoise::position, 1e-6}});
+  ranges_ = add_sensor<RangeModel>("ranges", data.ranges.size(), noise, {{&FitNoise::range, 1e-5}});
+  tdoa_ = add_sensor<TdoaModel>("tdoa", data.tdoa.size(), noise, {{&FitNoise::tdoa, 1e-5}});
+  planes_ = add_sensor<PlaneModel>("planes", data.planes.size(), noise, {{&FitNoise::plane, 1e-5}});
+  if (!data.imu.empty()) add_imu(data, guess);
+
+  const Trajectory& trajectory = problem.trajectory();
+  std::size_t unused = 0;
+  for_each_stream(data, [&](const char* /*name*/, const auto& samples) {
+    for (const auto& sample : samples) {
+      const Time time = time_of(sample);
+      if (time < trajectory.start_time() || time > trajectory.end_time() || !add(sample)) ++unused;
+    }
+  });
+  if (unused > 0 && !open_ended)
+    summary.notes.push_back(std::to_string(unused) +
+                            " IMU samples lie beyond the other measurements, and are not used");
+  warn_of_layout(data);
+}
+
+void FitProblem::add_places(const FitData& data) {
+  body_origin_ = problem.add_parameter("the body's origin", all(0.0));
+  problem.set_fixed(body_origin_);
+  const auto in_use = [&](const std::vector<int>& used, std::size_t index) {
+    return open_ended_ || std::binary_search(used.begin(), used.end(), static_cast<int>(index));
+  };
+  const auto add_place = [&](const std::string& kind, const Place& place, double sigma, bool estimated,
+                             bool biased) {
+    const std::string name = kind + " '" + place.id + "'";
+    PlaceParameters added{place.id, problem.add_parameter(name, place.position),
+                          problem.add_parameter(name + " bias", 0.0)};
+    problem.set_prior(added.position, place.position, all(sigma));
+    problem.set_prior(added.bias, 0.0, Tangent<double>(kRangeBiasSigma));
+    problem.set_fixed(added.position, !estimated);
+    problem.set_fixed(added.bias, !biased);
+    return added;
+  };
+  for (std::size_t i = 0; i < data.anchors.size(); ++i) {
+    const bool used = in_use(found.anchors_in_use, i);
+    anchors_.push_back(add_place("anchor", {data.anchors[i].id, local(data.anchors[i].position)},
+                                 options_.anchor_sigma, used && options_.estimate.anchors,
+                                 used && options_.estimate.range_bias));
+  }
+  tags_are_listed_ = !data.tags.empty() || options_.estimate.tags;
+  const std::vector<Place> tags = data.tags.empty() ? std::vector<Place>{{"0"}} : data.tags;
+  for (std::size_t i = 0; i < tags.size(); ++i) {
+    // With no orientation a lever arm has no direction, and the trajectory is the tag's own.
+    const Place tag = found.has_orientation ? tags[i] : Place{tags[i].id};
+    tags_.push_back(add_place("tag", tag, options_.tag_sigma,
+                              found.has_orientation && options_.estimate.tags && in_use(found.tags_in_use, i),
+                              false));
+  }
+}
+
+void FitProblem::add_imu(const FitData& data, const FitGuess& guess) {
+  const ImuParameters& imu =
+      imu_parameters_.emplace(ImuParameters{problem.add_parameter("gyroscope bias", eigen(guess.gyro_bias)),
+                                            problem.add_parameter("accelerometer bias", all(0.0)),
+                                            problem.add_parameter("gravity", eigen(guess.gravity)),
+                                            problem.add_parameter("IMU mounting", guess.imu_mounting),
+                                            problem.add_parameter("IMU time offset", guess.imu_time_offset)});
+  problem.set_drift(imu.gyro_bias, *guess.noise.gyro_random_walk);
+  problem.set_drift(imu.accel_bias, *guess.noise.accel_random_walk);
+  problem.set_prior(imu.gyro_bias, all(0.0), all(kGyroBiasSigma));
+  problem.set_prior(imu.accel_bias, all(0.0), all(kAccelBiasSigma));
+  problem.set_prior(imu.gravity, eigen(guess.gravity),
+                    all(guess.gravity_is_vertical ? kLevelGravitySigma : kFreeGravitySigma));
+  problem.set_prior(imu.mounting, guess.imu_mounting,
+                    stack(small(all(kMountingRotationSigma)), small(all(kMountingPositionSigma))));
+  problem.set_prior(imu.time_offset, guess.imu_time_offset, Tangent<double>(kTimeOffsetSigma));
+  problem.set_fixed(imu.mounting, !guess.estimate_imu_mounting);
+  problem.set_fixed(imu.time_offset, !options_.estimate.imu_time_offset);
+
+  const std::vector levels{std::pair{&FitNoise::gyro, 1e-6}, std::pair{&FitNoise::accel, 1e-5}};
+  const SensorOptions options{.loss = imu_loss(options_), .time_offset = imu.time_offset};
+  if (guess.estimate_imu_mounting) {
+    mounted_imu_ = add_sensor<MountedImuModel>("imu", data.imu.size(), guess.noise, levels, options);
+  } else {
+    imu_ = add_sensor<ImuModel>("imu", data.imu.size(), guess.noise, levels, options);
+  }
+  problem.add_sensor<GravityNorm>({"gravity", {kGravityNormSigma}}).add(found.first, {}, imu.gravity);
+}
+
+bool FitProblem::add(const PoseSample& sample) {
+  if (poses_ != nullptr) poses_->add(sample.time, {{sample.pose.rotation, local(sample.pose.position)}});
+  return poses_ != nullptr;
+}
+
+bool FitProblem::add(const PositionSample& sample) {
+  if (positions_ != nullptr) positions_->add(sample.time, {local(sample.position)}, body_origin_);
+  return positions_ != nullptr;
+}
+
+bool FitProblem::add(const ImuSample& sample) {
+  if (!imu_parameters_) return false;
+  const auto& [gyro_bias, accel_bias, gravity, mounting, offset] = *imu_parameters_;
+  if (imu_ != nullptr) {
+    imu_->add(sample.time, {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias, gravity);
+  } else {
+    mounted_imu_->add(sample.time, {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias,
+                      gravity, mounting);
+  }
+  return true;
+}
+
+bool FitProblem::add(const RangeSample& sample) {
+  const PlaceParameters& anchor = anchors_[sample.anchor];
+  if (ranges_ != nullptr)
+    ranges_->add(sample.time, {sample.range}, tags_[sample.tag].position, anchor.position, anchor.bias);
+  return ranges_ != nullptr;
+}
+
+bool FitProblem::add(const TdoaSample& sample) {
+  const PlaceParameters& a = anchors_[sample.anchor_a];
+  const PlaceParameters& b = anchors_[sample.anchor_b];
+  if (tdoa_ != nullptr)
+    tdoa_->add(sample.time, {sample.tdoa}, tags_[sample.tag].position, a.position, b.position, a.bias,
+               b.bias);
+  return tdoa_ != nullptr;
+}
+
+bool FitProblem::add(const PlaneSample& sample) {
+  if (planes_ != nullptr)
+    planes_->add(sample.time,
+                 {sample.point, sample.normal, sample.offset + dot(small(sample.normal), found.origin)});
+  return planes_ != nullptr;
+}
+
+Time FitProblem::time_of(const ImuSample& sample) const {
+  return options_.estimate.imu_time_offset
+             ? sample.time + from_seconds(problem.value(imu_parameters_->time_offset))
+             : sample.time;
+}
+
+Tuning FitProblem::tuning() const {
+  Tuning tuning = motion_tuning(options_);
+  if (!found.has_orientation) {
+    tuning.rotation_jerk.clear();
+    tuning.representation = false;
+  }
+  for (auto* densities : {&tuning.rotation_jerk, &tuning.translation_jerk}) {
+    if (open_ended_ && !densities->empty())
+      densities->front().least = kLeastWindowJerk * std::pow(std::min(1.0, 0.5 / summary.knot_spacing), 5);
+  }
+  for (const NoiseLevel& level : levels_) {
+    if (!(options_.noise.*level.member)) tuning.noise.push_back({level.sensor, level.group, level.least});
+  }
+  if (imu_parameters_ && !options_.noise.gyro_random_walk)
+    tuning.drift.push_back({imu_parameters_->gyro_bias, 1e-6});
+  if (imu_parameters_ && !options_.noise.accel_random_walk)
+    tuning.drift.push_back({imu_parameters_->accel_bias, 1e-5});
+  return tuning;
+}
+
+void FitProblem::set_losses(LossKind kind) {
+  for (const NoiseLevel& level : levels_) {
+    if (level.sensor != imu_ && level.sensor != mounted_imu_) level.sensor->set_loss({kind});
+  }
+}
+
+bool FitProblem::halve_knot_spacing() {
+  // An IMU's vibration would fill any number of knots, and says nothing of the path.
+  if (options_.knot_spacing || imu_parameters_ || last_solve_.knot_saturation < 0.6 ||
+      summary.knot_spacing < 3.0 * found.step || summary.knot_spacing < 0.01) {
+    return false;
+  }
+  summary.knot_spacing /= 2.0;
+  const std::vector<Time> times = even_times(found.first, found.last, summary.knot_spacing);
+  const std::vector<State> states = problem.trajectory().at(times);
+  Trajectory finer(problem.trajectory().model());
+  for (std::size_t k = 0; k < times.size(); ++k) finer.append(times[k], states[k]);
+  problem.trajectory() = std::move(finer);
+  return true;
+}
+
+// Far from the optimum, Cauchy's loss would let go of good measurements too.
+void FitProblem::approach(const std::string& stage, int iterations) {
+  if (options_.loss == LossKind::kCauchy) {
+    set_losses(LossKind::kHuber);
+    solve_stage(problem, stage, {.max_iterations = iterations, .tolerance = 0.05}, options_, summary);
+  }
+  set_losses(options_.loss);
+}
+
+void FitProblem::solve() {
+  approach("Approach", 10);
+  SolveOptions solver{
+      .max_iterations = options_.max_iterations, .tolerance = 1e-5, .tuning = tuning(), .covariance = true};
+  do {
+    last_solve_ = solve_stage(problem, "Fit", solver, options_, summary);
+    solver.tuning.representation = false;
+  } while (halve_knot_spacing());
+}
+
+void FitProblem::follow() {
+  const auto outliers = [&] {
+    std::size_t count = 0;
+    for (const SensorSummary& sensor : last_solve_.sensors) count += sensor.outliers;
+    return count;
+  };
+  // A step that promises so little is all but linear, and later updates go over the same knots again.
+  const SolveOptions solver{.max_iterations = options_.max_iterations, .tolerance = 0.03, .covariance = true};
+  const std::size_t before = outliers();
+  approach("", 1);
+  last_solve_ = solve_stage(problem, "", solver, options_, summary);
+  if (options_.loss != LossKind::kCauchy || outliers() <= before + before / 4) return;
+  approach("", 10);
+  last_solve_ = solve_stage(problem, "", solver, options_, summary);
+}
+
+void FitProblem::marginalize_before(Time time) {
+  const std::vector<SensorSummary> gone = problem.marginalize_before(time);
+  for (std::size_t s = 0; s < marginalized_.size(); ++s) {
+    marginalized_[s].used += gone[s].measurements;
+    marginalized_[s].outliers += gone[s].outliers;
+  }
+}
+
+Vec3 FitProblem::body_rate(const ImuSample& sample) const {
+  return small(problem.value(imu_parameters_->mounting).rotation) *
+         (small(sample.angular_velocity) - small(problem.value(imu_parameters_->gyro_bias)));
+}
+
+Trajectory FitProblem::in_world(Trajectory trajectory) const {
+  return shifted(std::move(trajectory), found.origin);
+}
+
+}  // namespace gptraj::detail

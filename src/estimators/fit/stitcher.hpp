@@ -1,0 +1,31 @@
+#pragma once
+
+#include "gptraj/trajectory/trajectory.hpp"
+
+namespace gptraj::detail {
+
+/// Joins the stretches that leave a window into one trajectory.
+///
+/// Each stretch starts at the knot that ended the one before, but later data have moved that knot a little.
+/// Joined as they are, the step would show as a spike of acceleration, and the covariances on its two sides
+/// would not belong to one distribution. So the difference is faded out over the stretch.
+class Stitcher {
+ public:
+  /// Takes knots 0 to `last` of a window with covariance.
+  void add(const Trajectory& window, std::size_t last);
+
+  /// All that was added.
+  [[nodiscard]] Trajectory joined(const MotionModel& model) &&;
+
+ private:
+  /// Adds a covariance at knot `from` that fades to nothing at knot `to`, which may lie on either side.
+  void widen(const StateMatrix& covariance, std::size_t from, std::size_t to);
+  [[nodiscard]] StateMatrix fade(std::size_t from, std::size_t to, std::size_t at) const;
+
+  std::vector<Time> times_;
+  std::vector<State> knots_;
+  KnotCovariance covariance_;
+  std::size_t previous_seam_ = 0;
+};
+
+}  // namespace gptraj::detail
