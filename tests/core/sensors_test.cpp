@@ -5,10 +5,14 @@
 #include "gptraj/sensors/check_jacobian.hpp"
 #include "gptraj/sensors/double_sphere.hpp"
 #include "gptraj/sensors/imu.hpp"
+#include "gptraj/sensors/mounted_imu.hpp"
+#include "gptraj/sensors/plane.hpp"
 #include "gptraj/sensors/pose.hpp"
 #include "gptraj/sensors/position.hpp"
 #include "gptraj/sensors/projection.hpp"
+#include "gptraj/sensors/tdoa.hpp"
 #include "gptraj/sim/random.hpp"
+#include "gptraj/trajectory/propagation.hpp"
 #include "support/matrices.hpp"
 
 namespace gptraj::test {
@@ -49,6 +53,41 @@ TEST_F(Sensors, Imu) {
     }
     expect_ok(check_jacobian(model, {state}, parameters));
   }
+}
+
+TEST_F(Sensors, MountedImuFeelsTheMotionOfItsOwnFrame) {
+  for (int trial = 0; trial < kTrials; ++trial) {
+    const State state = any_state();
+    const Pose mounting = any_state().pose();
+    const Vector3d zero(0.0, 0.0, 0.0);
+    const Vector3d gravity = any_vector();
+    constexpr double kStep = 1e-4;
+    const auto pose_at = [&](double t) { return propagate({}, state, t).pose() * mounting; };
+    const Vector3d bend = pose_at(kStep).position - 2.0 * pose_at(0.0).position + pose_at(-kStep).position;
+    const MountedImuModel model{so3::log((pose_at(-kStep).inverse() * pose_at(kStep)).rotation) / (2 * kStep),
+                                pose_at(0.0).rotation.conjugate() * Vector3d(bend / (kStep * kStep) - gravity)};
+    EXPECT_LT(difference(model.residual(state, zero, zero, gravity, mounting), Eigen::Vector<double, 6>::Zero()), 1e-5);
+    expect_ok(check_jacobian(model, {state}, {any_vector(), any_vector(), gravity, mounting}));
+  }
+}
+
+TEST_F(Sensors, RangeTdoaAndPlane) {
+  for (int trial = 0; trial < kTrials; ++trial) {
+    const State state = any_state();
+    const Vector3d tag = any_vector();
+    const Vector3d a = any_vector();
+    const Vector3d b = any_vector();
+    const Vector3d world = state.pose() * tag;
+    EXPECT_NEAR(RangeModel{2.0}.residual(state, tag, a, 0.3)[0], (world - a).norm() + 0.3 - 2.0, 1e-13);
+    expect_ok(check_jacobian(RangeModel{2.0}, {state}, {tag, a, 0.3}));
+    EXPECT_NEAR(TdoaModel{2.0}.residual(state, tag, a, b, 0.3, 0.7)[0], (world - b).norm() - (world - a).norm() + 0.4 - 2.0, 1e-13);
+    expect_ok(check_jacobian(TdoaModel{2.0}, {state}, {tag, a, b, 0.3, 0.7}));
+    const PlaneModel plane{tag, a.normalized(), 1.5};
+    EXPECT_NEAR(plane.residual(state)[0], plane.normal.dot(world) + 1.5, 1e-13);
+    expect_ok(check_jacobian(plane, {state}));
+  }
+  const Vector3d origin(0.0, 0.0, 0.0);
+  expect_ok(check_jacobian(RangeModel{1.0}, {State{}}, {origin, origin, 0.0}));
 }
 
 TEST_F(Sensors, Pose) {

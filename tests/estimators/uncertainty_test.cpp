@@ -1,0 +1,138 @@
+#include <gtest/gtest.h>
+
+#include "core/dense.hpp"
+#include "gptraj/estimators/streaming_fit.hpp"
+#include "support/drawn_motion.hpp"
+
+namespace gptraj::test {
+namespace {
+
+constexpr double kSpacing = 0.05;
+constexpr int kSubsteps = 5;
+
+Time substep_time(std::size_t i) { return from_seconds(kSpacing / kSubsteps * static_cast<double>(i)); }
+
+/// The normalised estimation error squared, whose mean is 18 for an honest covariance.
+double nees(const Trajectory& estimate, Time time, const State& truth) {
+  const Dense error = dense(truth.minus(estimate.at(time)));
+  return sandwich(transposed(error), inverted(dense(estimate.covariance_at(time))))(0, 0);
+}
+
+/// Poses and ranges of a motion drawn from the model, with the options that describe them truly.
+struct Trial {
+  Trial(Representation representation, std::uint64_t seed) {
+    Random random(seed);
+    const State start{.angular_velocity = random.normal_vector(0.5), .velocity = random.normal_vector(1.0)};
+    // The last ten states lie beyond the measurements.
+    truth = draw_motion(isotropic_model(representation, 0.1, 1.0), start, kSpacing, 82, kSubsteps, random);
+    data.anchors = {{"a", {60, 0, 0}}, {"b", {0, 60, 0}}, {"c", {0, 0, 60}}, {"d", {-40, -40, -40}}};
+    for (std::size_t i = 0; i + 10 < truth.size(); ++i) {
+      const int anchor = static_cast<int>(i % 4);
+      data.ranges.push_back({substep_time(i), 0, anchor, (truth[i].position - data.anchors[anchor].position).norm() + random.normal(0.02)});
+      if (i % 8 == 0) data.poses.push_back({substep_time(i), noisy_pose(truth[i], 0.005, 0.03, random)});
+    }
+    options = {{representation, Kinematics::kExact, kSpacing, 0.1, 1.0}, {.pose_rotation = 0.005, .pose_position = 0.03, .range = 0.02}};
+  }
+
+  std::vector<State> truth;
+  FitData data;
+  FitOptions options;
+};
+
+class Honesty : public testing::TestWithParam<Representation> {
+ public:
+  static constexpr int kTrials = 25;
+};
+
+TEST_P(Honesty, MeanNeesOfABatchAndOfAWindowIsNearItsDegreesOfFreedom) {
+  for (const std::optional<double> window : {std::optional<double>(), std::optional(1.0)}) {
+    std::array<double, 3> means{};  // At knots, between them, and beyond the end.
+    for (int seed = 0; seed < kTrials; ++seed) {
+      Trial trial(GetParam(), seed);
+      Trajectory estimate;
+      if (window) {
+        trial.options.window = window;
+        StreamingFit stream({.anchors = trial.data.anchors}, trial.options, 1.0);
+        stream.keep_history();
+        for (std::size_t i = 0; i < trial.data.ranges.size(); ++i) {
+          stream.add(trial.data.ranges[i]);
+          if (i % 8 == 0) stream.add(trial.data.poses[i / 8]);
+          if (i % 20 == 0) stream.update();
+        }
+        estimate = stream.finish().trajectory;
+      } else {
+        estimate = fit(trial.data, trial.options).trajectory;
+      }
+      const auto at = [&](std::size_t i) { return nees(estimate, substep_time(i), trial.truth[i]) / kTrials; };
+      for (std::size_t i = 0; i < 400; i += 25) {
+        means[0] += at(i) / 16;
+        means[1] += at(i + 2) / 16;
+      }
+      means[2] += at(410);
+    }
+    std::cout << (window ? "window" : "batch") << " NEES: " << means[0] << ", " << means[1] << ", " << means[2] << '\n';
+    for (const double mean : means) EXPECT_NEAR(mean, 18.0, 0.2 * 18.0);
+  }
+}
+
+TEST_P(Honesty, MeanNeesOfAStreamsLatestStateIsNearItsDegreesOfFreedom) {
+  double sum = 0.0;
+  int count = 0;
+  for (int seed = 0; seed < kTrials; ++seed) {
+    Trial trial(GetParam(), 100 + seed);
+    trial.options.window = 0.5;
+    StreamingFit stream({.anchors = trial.data.anchors}, trial.options, 1.0);
+    for (std::size_t i = 0; i < trial.data.ranges.size(); ++i) {
+      stream.add(trial.data.ranges[i]);
+      if (i % 8 == 0) stream.add(trial.data.poses[i / 8]);
+      if (i % 23 != 0 || !stream.update()) continue;
+      sum += nees(stream.trajectory(), substep_time(i), trial.truth[i]);
+      ++count;
+    }
+  }
+  std::cout << "latest NEES: " << sum / count << '\n';
+  EXPECT_NEAR(sum / count, 18.0, 0.2 * 18.0);
+}
+
+INSTANTIATE_TEST_SUITE_P(Fit, Honesty, testing::Values(Representation::kSO3xR3, Representation::kSE3),
+                         [](const auto& model) { return model.index == 0 ? "So3" : "Se3"; });
+
+TEST(StreamingFit, EqualsTheBatchOnALinearProblemEvenWithLateSamples) {
+  Random random(3);
+  const std::vector<State> truth = draw_motion(isotropic_model(Representation::kSO3xR3, 1.0, 5.0), {}, kSpacing, 200, kSubsteps, random);
+  FitOptions options{{.knot_spacing = kSpacing, .rotation_jerk_psd = 1.0, .translation_jerk_psd = 5.0, .loss = LossKind::kNone}, {.position = 0.02}};
+  options.window = 0.6;
+  StreamingFit stream({}, options, 0.6);
+  options.window.reset();
+
+  FitData so_far;
+  std::vector<PositionSample> delayed;
+  int compared = 0;
+  for (std::size_t i = 0; i < truth.size(); i += 2) {
+    so_far.positions.push_back({substep_time(i), noisy_pose(truth[i], 0.0, 0.02, random).position});
+    const bool late = i % 6 == 2;
+    late ? delayed.push_back(so_far.positions.back()) : stream.add(so_far.positions.back());
+    if (i % 12 == 0) stream.update();
+    if (i % 36 != 0) continue;
+    for (const PositionSample& sample : std::exchange(delayed, {})) stream.add(sample);
+    if (!stream.update() || i % 108 != 0) continue;
+
+    const Trajectory batch = fit(so_far, options).trajectory;
+    const Trajectory& window = stream.trajectory();
+    EXPECT_LE(window.size(), 23U);
+    for (const Time time : {window.start_time(), substep_time(i)}) {
+      const StateVector error = window.at(time).minus(batch.at(time));
+      const StateMatrix expected = batch.covariance_at(time);
+      const StateMatrix found = window.covariance_at(time);
+      for (int row = 9; row < 18; ++row) {
+        EXPECT_NEAR(error[row], 0.0, 1e-8);
+        EXPECT_NEAR(found(row, row) / expected(row, row), 1.0, 1e-7);
+      }
+    }
+    ++compared;
+  }
+  EXPECT_EQ(compared, 9);
+}
+
+}  // namespace
+}  // namespace gptraj::test

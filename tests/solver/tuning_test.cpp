@@ -1,0 +1,125 @@
+#include <gtest/gtest.h>
+
+#include "solver/scene.hpp"
+#include "support/drawn_motion.hpp"
+
+namespace gptraj::test {
+namespace {
+
+/// Poses, four to an interval, of a motion drawn from a model. The problem starts with wrong levels.
+struct DrawnProblem {
+  static constexpr double kRotationSigma = 0.002;
+  static constexpr double kPositionSigma = 0.01;
+
+  DrawnProblem(const MotionModel& truth, const State& start, int intervals, double wrong_by) {
+    Random random(5);
+    const std::vector<State> states = draw_motion(truth, start, 0.05, intervals, 4, random);
+    Trajectory initial(isotropic_model(Representation::kSO3xR3, wrong_by * truth.rotation_jerk_psd(0, 0), wrong_by * truth.translation_jerk_psd(0, 0)));
+    poses = &problem.add_sensor<PoseModel>({.sigma = {5 * kRotationSigma, kPositionSigma / 5}});
+    for (std::size_t i = 0; i < states.size(); ++i) {
+      const Time time = from_seconds(0.0125 * static_cast<double>(i));
+      poses->add(time, {noisy_pose(states[i], kRotationSigma, kPositionSigma, random)});
+      if (i % 4 == 0) initial.append(time, states[i]);
+    }
+    problem.add_trajectory(initial);
+    tuning = {.noise = {{poses, 0}, {poses, 1}}, .rotation_jerk = {{}}, .translation_jerk = {{}}};
+  }
+
+  void expect_levels_of(const MotionModel& truth) const {
+    const MotionModel& found = problem.trajectory().model();
+    EXPECT_NEAR(std::log(found.rotation_jerk_psd(0, 0) / truth.rotation_jerk_psd(0, 0)), 0.0, 0.35);
+    EXPECT_NEAR(std::log(found.translation_jerk_psd(0, 0) / truth.translation_jerk_psd(0, 0)), 0.0, 0.35);
+    EXPECT_NEAR(poses->options().sigma[0] / kRotationSigma, 1.0, 0.05);
+    EXPECT_NEAR(poses->options().sigma[1] / kPositionSigma, 1.0, 0.05);
+  }
+
+  Problem problem;
+  Sensor<PoseModel>* poses;
+  Tuning tuning;
+};
+
+TEST(Tuning, FindsTheLevelsOfADrawnMotionFromFarOff) {
+  const MotionModel truth = isotropic_model(Representation::kSO3xR3, 0.02, 30.0);
+  for (const double wrong_by : {1e-3, 1e4}) {
+    DrawnProblem drawn(truth, {}, 300, wrong_by);
+    EXPECT_TRUE(drawn.problem.solve({.tuning = drawn.tuning}).converged);
+    drawn.expect_levels_of(truth);
+  }
+}
+
+TEST(Tuning, AdaptingStepByStepReachesTheSameLevels) {
+  const MotionModel truth = isotropic_model(Representation::kSO3xR3, 0.02, 30.0);
+  DrawnProblem drawn(truth, {}, 300, 30.0);
+  for (int step = 0; step < 12; ++step) {
+    drawn.problem.solve();
+    drawn.problem.adapt(drawn.tuning, 0.1);
+  }
+  drawn.expect_levels_of(truth);
+}
+
+TEST(Tuning, ChoosesTheRepresentationThatTheMotionWasDrawnFrom) {
+  const State turning{.angular_velocity = {0.5, 0.0, 2.0}, .velocity = {8.0, 0.0, 0.0}};
+  for (const Representation representation : {Representation::kSO3xR3, Representation::kSE3}) {
+    const MotionModel truth = isotropic_model(representation, 0.02, 1.0);
+    DrawnProblem drawn(truth, turning, 200, 10.0);
+    drawn.tuning.representation = true;
+    const SolveSummary summary = drawn.problem.solve({.tuning = drawn.tuning});
+    EXPECT_EQ(drawn.problem.trajectory().model().representation, representation);
+    EXPECT_GT(std::abs(summary.evidence_for_se3), 20.0);
+  }
+}
+
+TEST(Tuning, FindsARandomWalkAndIsNotSwayedByOutliers) {
+  Random random(9);
+  Problem problem;
+  Trajectory still;
+  for (int k = 0; k <= 400; ++k) still.append(from_seconds(0.1 * k), {});
+  problem.add_trajectory(still);
+  auto& poses = problem.add_sensor<PoseModel>({.sigma = {1e-5}});
+  const auto bias = problem.add_parameter("bias", 0.0);
+  problem.set_drift(bias, 1.0);
+  auto& heights = problem.add_sensor<Altimeter>({.loss = {LossKind::kCauchy}});
+  double drifted = 0.0;
+  for (int i = 0; i < 4000; ++i) {
+    drifted += random.normal(0.05 * std::sqrt(0.01));
+    poses.add(from_seconds(0.01 * i), {});
+    heights.add(from_seconds(0.01 * i), {drifted + random.normal(0.03) + (i % 7 == 3 ? random.uniform(-20.0, 20.0) : 0.0)}, bias);
+  }
+  const SolveSummary summary = problem.solve({.tuning = {.noise = {{&heights}}, .drift = {{bias}}}});
+  EXPECT_NEAR(problem.drift(bias) / 0.05, 1.0, 0.2);
+  EXPECT_NEAR(heights.options().sigma[0] / 0.03, 1.0, 0.08);
+  EXPECT_NEAR(static_cast<double>(summary.sensors[1].outliers), 4000.0 / 7, 15.0);
+}
+
+double log_determinant(Dense m) {
+  double result = 0.0;
+  for (int k = 0; k < m.rows(); ++k) {
+    result += std::log(m(k, k));
+    m = tabulate(m.rows(), m.cols(), [&](int i, int j) { return i > k && j > k ? m(i, j) - m(i, k) * m(k, j) / m(k, k) : m(i, j); });
+  }
+  return result;
+}
+
+using Evidence = Scene;
+
+// In knot coordinates, each interval's prior also carries the Jacobian of its residual by the later knot.
+TEST_P(Evidence, MatchesLaplacesApproximationByDenseAlgebra) {
+  start_near(truth);
+  add_poses();
+  const SolveSummary summary = problem.solve({.max_iterations = 300, .tolerance = 1e-14, .covariance = true});
+  const DenseReference::System system = reference.linearize(reference.estimate());
+  double expected = -system.cost - 0.5 * log_determinant(system.information) - 36 * std::log(0.01 * 0.02);
+  for (std::size_t k = 0; k + 1 < truth.size(); ++k) {
+    const Interval interval = problem.trajectory().interval(k);
+    KnotJacobian jacobian;
+    interval.prior_residual(jacobian);
+    const Dense by_later = tabulate(18, 18, [&](int i, int j) { return jacobian(j, 18 + i); });
+    expected += 0.5 * log_determinant(sandwich(by_later, dense(interval.prior_information())));
+  }
+  EXPECT_NEAR(summary.log_evidence, expected, 1e-3);
+}
+
+INSTANTIATE_TEST_SUITE_P(Solver, Evidence, testing::Range(0, 4), model_name);
+
+}  // namespace
+}  // namespace gptraj::test
