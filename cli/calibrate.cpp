@@ -1,39 +1,17 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 
 #include "estimator_command.hpp"
 #include "gptraj/io/calibration_files.hpp"
+#include "imu_noise.hpp"
 
 namespace gptraj::cli {
 namespace {
 
-/// The σ of one sample, from itself or from a noise density and the IMU's typical step.
-std::optional<double> sample_sigma(std::string_view sensor, std::optional<double> sigma,
-                                   std::optional<double> density, const std::vector<ImuSample>& imu) {
-  if (!density) return sigma;
-  if (sigma)
-    throw InputError(
-        fmt::format("--{0}-sigma and --{0}-noise-density are both set; leave one as auto", sensor));
-  std::vector<Time> steps;
-  for (std::size_t i = 1; i < imu.size(); ++i) {
-    if (imu[i].time > imu[i - 1].time) steps.push_back(imu[i].time - imu[i - 1].time);
-  }
-  if (steps.empty()) throw InputError("the IMU's samples span no time");
-  const auto median = steps.begin() + std::ssize(steps) / 2;
-  std::ranges::nth_element(steps, median);
-  return *density / std::sqrt(to_seconds(*median));
-}
-
 Json camera_json(const CameraCalibration& camera) {
-  const auto& sigma = camera.T_imu_cam.sigma;
   Json json;
-  json["T_imu_cam"] = as_json(camera.T_imu_cam.value);
-  json["position_sigma_m"] = as_json(sigma.tail<3>());
-  json["rotation_sigma_rad"] = as_json(sigma.head<3>());
-  json["time_offset_s"] = camera.time_offset.value;
-  json["time_offset_sigma_s"] = camera.time_offset.sigma;
+  add_mounting(json, "T_imu_cam", camera.T_imu_cam, camera.time_offset);
   json["reprojection_rms_px"] = camera.reprojection_rms;
   json["corners"] = camera.corners;
   json["outliers"] = camera.outliers;
@@ -43,38 +21,26 @@ Json camera_json(const CameraCalibration& camera) {
 Json calibration_json(const CalibrationResult& result) {
   Json json;
   for (const CameraCalibration& camera : result.cameras) json["cameras"].push_back(camera_json(camera));
-  for (const auto& [key, estimate] : {std::pair{"gyro_bias", result.gyro_bias},
-                                      {"accel_bias", result.accel_bias},
-                                      {"gravity", result.gravity}}) {
-    json[key] = as_json(estimate.value);
-    json[fmt::format("{}_sigma", key)] = as_json(estimate.sigma);
-  }
+  add_estimate(json, "gyro_bias", result.gyro_bias);
+  add_estimate(json, "accel_bias", result.accel_bias);
+  add_estimate(json, "gravity", result.gravity);
   json["noise"] = {{"camera_sigma", result.camera_sigma},
                    {"gyro_sigma", result.gyro_sigma},
                    {"accel_sigma", result.accel_sigma}};
   return json;
 }
 
-std::string estimate_row(std::string_view label, const Eigen::Vector3d& value, const Eigen::Vector3d& sigma) {
-  return fmt::format("{:<22}{:10.5f}  +- {:.1e}\n", label, fmt::join(value, " "), fmt::join(sigma, " "));
-}
-
 std::string calibration_text(const CalibrationResult& result) {
   std::string text;
   for (std::size_t i = 0; i < result.cameras.size(); ++i) {
     const CameraCalibration& camera = result.cameras[i];
-    const auto& [pose, sigma] = camera.T_imu_cam;
     text += fmt::format("camera {}: {:.3f} px RMS over {} corners, {} of them outliers\n", i,
                         camera.reprojection_rms, camera.corners, camera.outliers);
-    text += estimate_row("  position [m]", pose.position, sigma.tail<3>());
-    text += fmt::format("{:<22}{:10.5f}  +- {:.1e} deg\n", "  rotation [xyzw]",
-                        fmt::join(pose.rotation.coeffs(), " "), kDegreesPerRadian * sigma.head<3>().norm());
-    text += fmt::format("{:<22}{:10.5f}  +- {:.1e}\n", "  time offset [ms]", 1e3 * camera.time_offset.value,
-                        1e3 * camera.time_offset.sigma);
+    text += mounting_rows(camera.T_imu_cam) + time_offset_row(camera.time_offset);
   }
-  return text + estimate_row("gyro bias [rad/s]", result.gyro_bias.value, result.gyro_bias.sigma) +
-         estimate_row("accel bias [m/s^2]", result.accel_bias.value, result.accel_bias.sigma) +
-         estimate_row("gravity [m/s^2]", result.gravity.value, result.gravity.sigma);
+  return text + estimate_row("gyro bias [rad/s]", result.gyro_bias) +
+         estimate_row("accel bias [m/s^2]", result.accel_bias) +
+         estimate_row("gravity [m/s^2]", result.gravity);
 }
 
 class CalibrateCommand final : public EstimatorCommand {
@@ -88,16 +54,7 @@ class CalibrateCommand final : public EstimatorCommand {
     options.path("calibration", "FILE", sources_.calibration,
                  "The cameras' intrinsics, in basalt's JSON format");
     options.positive("camera-sigma", "PX", calibration_.camera_sigma, "Noise of each coordinate of a corner");
-    options.add(
-        "imu-sigma", "GYRO,ACCEL", "Short for --gyro-sigma and --accel-sigma",
-        [this](const Words& words) {
-          parse_positive_pair(words[0], calibration_.gyro_sigma, calibration_.accel_sigma, false);
-        },
-        nullptr);
-    options.positive("gyro-sigma", "RAD/S", calibration_.gyro_sigma, "Noise of one gyroscope sample");
-    options.positive("accel-sigma", "M/S^2", calibration_.accel_sigma, "Noise of one accelerometer sample");
-    options.positive("gyro-noise-density", "RAD/S/SQRT(HZ)", gyro_density_, "Instead of --gyro-sigma");
-    options.positive("accel-noise-density", "M/S^2/SQRT(HZ)", accel_density_, "Instead of --accel-sigma");
+    imu_noise_.declare(options);
     options.positive("max-time-offset", "SECONDS", calibration_.max_time_offset,
                      "How far apart the clocks may be");
     declare_shared_options(calibration_);
@@ -123,13 +80,13 @@ class CalibrateCommand final : public EstimatorCommand {
     const CalibrationData data = read_calibration_data(sources, remarks);
     report_input();
     CalibrationOptions settings = calibration_;
-    settings.gyro_sigma = sample_sigma("gyro", settings.gyro_sigma, gyro_density_, data.imu);
-    settings.accel_sigma = sample_sigma("accel", settings.accel_sigma, accel_density_, data.imu);
+    settings.gyro_sigma = imu_noise_.gyro(data.imu);
+    settings.accel_sigma = imu_noise_.accel(data.imu);
 
     const CalibrationResult result = calibrate(data, settings);
     record_choice("camera-sigma", calibration_.camera_sigma, result.camera_sigma);
-    record_choice("gyro-sigma", calibration_.gyro_sigma, result.gyro_sigma);
-    record_choice("accel-sigma", calibration_.accel_sigma, result.accel_sigma);
+    record_choice("gyro-sigma", imu_noise_.gyro_sigma, result.gyro_sigma);
+    record_choice("accel-sigma", imu_noise_.accel_sigma, result.accel_sigma);
     finish(result.trajectory, result.summary,
            {.estimates = calibration_json(result),
             .text = calibration_text(result),
@@ -140,8 +97,7 @@ class CalibrateCommand final : public EstimatorCommand {
   std::string folder_;
   CalibrationSources sources_;
   CalibrationOptions calibration_;
-  std::optional<double> gyro_density_;
-  std::optional<double> accel_density_;
+  ImuNoiseOptions imu_noise_;
 };
 
 }  // namespace

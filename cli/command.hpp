@@ -27,6 +27,7 @@ class Command {
 
 using Commands = std::vector<std::unique_ptr<Command>>;
 
+std::unique_ptr<Command> make_fit_command();
 std::unique_ptr<Command> make_calibrate_command();
 std::unique_ptr<Command> make_sample_command();
 std::unique_ptr<Command> make_evaluate_command();

@@ -29,12 +29,8 @@ void EstimatorCommand::declare_shared_options(EstimatorOptions& settings) {
                  {{"exact", Kinematics::kExact}, {"approx", Kinematics::kApproximate}},
                  "How accelerations pass between the knots and the body");
   options.positive("knot-spacing", "SECONDS", settings.knot_spacing, "Time between knots");
-  auto& rotation = settings.rotation_jerk_psd;
-  auto& translation = settings.translation_jerk_psd;
-  options.add(
-      "jerk-psd", "ROT[,TRANS]", "Spectral densities of jerk, in rad^2/s^5 and m^2/s^5",
-      [&](const Words& words) { parse_positive_pair(words[0], rotation, translation, true); },
-      [&] { return Words{fmt::format("{},{}", format_positive(rotation), format_positive(translation))}; });
+  options.positive_pair("jerk-psd", "ROT[,TRANS]", settings.rotation_jerk_psd, settings.translation_jerk_psd,
+                        "Spectral densities of jerk, in rad^2/s^5 and m^2/s^5");
   options.choice("loss", settings.loss,
                  {{"none", LossKind::kNone}, {"huber", LossKind::kHuber}, {"cauchy", LossKind::kCauchy}},
                  "How outliers lose weight");
@@ -59,16 +55,18 @@ void EstimatorCommand::run() {
 
 void EstimatorCommand::report_input() { print_remarks(remarks, quiet_); }
 
-void EstimatorCommand::record_choice(const std::string& option, std::optional<double> given, double used) {
-  if (!given) options.record_used(option, format_positive(used));
+void EstimatorCommand::record_choice(const std::string& option, std::optional<double> given,
+                                     std::optional<double> used) {
+  if (!given && used) options.record_used(option, format_positive(used));
 }
 
-std::optional<Evaluation> EstimatorCommand::score(const Trajectory& trajectory, bool align,
+std::optional<Evaluation> EstimatorCommand::score(const Trajectory& trajectory, const EstimatorOutput& output,
                                                   Remarks& late) const {
   if (!truth_) return std::nullopt;
   try {
-    Evaluation evaluation =
-        evaluate(trajectory, truth_->samples, {.align = align, .use_rotations = truth_->has_rotation});
+    Evaluation evaluation = evaluate(
+        trajectory, truth_->samples,
+        {.align = output.align_to_truth, .use_rotations = truth_->has_rotation && output.has_orientation});
     append_words(late.warnings, evaluation.warnings);
     return evaluation;
   } catch (const InputError& error) {
@@ -95,7 +93,7 @@ Json EstimatorCommand::describe_model(const MotionModel& model, const Summary& s
 
 void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output) {
   Remarks late{summary.notes, summary.warnings};
-  const std::optional<Evaluation> evaluation = score(trajectory, output.align_to_truth, late);
+  const std::optional<Evaluation> evaluation = score(trajectory, output, late);
   print_remarks(late, quiet_);
   append_words(remarks.notes, late.notes);
   append_words(remarks.warnings, late.warnings);

@@ -19,6 +19,7 @@ struct EstimatorOutput {
   std::string text;               ///< The same, for people.
   std::vector<OutputFile> files;  ///< With paths inside the output folder.
   bool align_to_truth = false;    ///< True where the estimate's world frame is its own.
+  bool has_orientation = true;    ///< If not, only positions are scored.
 };
 
 /// What the commands that estimate a trajectory share: options, messages, scoring and the output folder.
@@ -38,12 +39,13 @@ class EstimatorCommand : public Command {
   void report_input();
   void finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output);
   /// Shows in config.yaml what the estimator chose, if the user did not.
-  void record_choice(const std::string& option, std::optional<double> given, double used);
+  void record_choice(const std::string& option, std::optional<double> given, std::optional<double> used);
 
   Remarks remarks;
 
  private:
-  std::optional<Evaluation> score(const Trajectory& trajectory, bool align, Remarks& late) const;
+  std::optional<Evaluation> score(const Trajectory& trajectory, const EstimatorOutput& output,
+                                  Remarks& late) const;
   void show(const Trajectory& trajectory, const Summary& summary, const EstimatorOutput& output,
             const std::optional<Evaluation>& evaluation) const;
   Json describe_model(const MotionModel& model, const Summary& summary);

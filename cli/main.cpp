@@ -7,6 +7,7 @@ int main(int argc, char** argv) {
   namespace cli = gptraj::cli;
   try {
     cli::Commands commands;
+    commands.push_back(cli::make_fit_command());
     commands.push_back(cli::make_calibrate_command());
     commands.push_back(cli::make_sample_command());
     commands.push_back(cli::make_evaluate_command());

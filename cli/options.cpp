@@ -121,6 +121,16 @@ Option& Options::positive(std::string name, std::string placeholder, std::option
       [&value] { return Words{format_positive(value)}; });
 }
 
+Option& Options::positive_pair(std::string name, std::string placeholder, std::optional<double>& first,
+                               std::optional<double>& second, std::string help) {
+  return add(
+      std::move(name), std::move(placeholder), std::move(help),
+      [&first, &second](const Words& words) { parse_positive_pair(words[0], first, second, true); },
+      [&first, &second] {
+        return Words{fmt::format("{},{}", format_positive(first), format_positive(second))};
+      });
+}
+
 Option& Options::source(const std::string& name, Source& value, std::string help) {
   value.columns_option = fmt::format("--{}-columns", name);
   path(name, "FILE", value.path, std::move(help));

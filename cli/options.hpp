@@ -52,6 +52,9 @@ class Options {
   Option& positive(std::string name, std::string placeholder, double& value, std::string help);
   /// `auto` leaves it empty.
   Option& positive(std::string name, std::string placeholder, std::optional<double>& value, std::string help);
+  /// Two of those, as `A,B`. `A` alone sets both.
+  Option& positive_pair(std::string name, std::string placeholder, std::optional<double>& first,
+                        std::optional<double>& second, std::string help);
 
   /// Adds `name` and `name-columns`, and gives the first.
   Option& source(const std::string& name, Source& value, std::string help);

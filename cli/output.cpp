@@ -1,6 +1,6 @@
 #include "output.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>
@@ -60,6 +60,40 @@ Json as_json(const Evaluation& evaluation) {
   json["absolute"] = errors_json(evaluation.absolute);
   json["relative"] = evaluation.relative ? errors_json(*evaluation.relative) : Json();
   return json;
+}
+
+void add_estimate(Json& json, const std::string& key, const Estimate<Eigen::Vector3d>& estimate) {
+  json[key] = as_json(estimate.value);
+  json[key + "_sigma"] = as_json(estimate.sigma);
+}
+
+void add_mounting(Json& json, const std::string& key, const MountingEstimate& mounting,
+                  const Estimate<double>& time_offset) {
+  json[key] = as_json(mounting.value);
+  json["position_sigma_m"] = as_json(mounting.sigma.tail<3>());
+  json["rotation_sigma_rad"] = as_json(mounting.sigma.head<3>());
+  json["time_offset_s"] = time_offset.value;
+  json["time_offset_sigma_s"] = time_offset.sigma;
+}
+
+std::string estimate_row(std::string_view label, const Estimate<double>& estimate) {
+  return fmt::format("{:<22}{:10.5f}  +- {:.1e}\n", label, estimate.value, estimate.sigma);
+}
+
+std::string estimate_row(std::string_view label, const Estimate<Eigen::Vector3d>& estimate) {
+  return fmt::format("{:<22}{:10.5f}  +- {:.1e}\n", label, fmt::join(estimate.value, " "),
+                     fmt::join(estimate.sigma, " "));
+}
+
+std::string mounting_rows(const MountingEstimate& mounting) {
+  const auto& [pose, sigma] = mounting;
+  return estimate_row("  position [m]", Estimate<Eigen::Vector3d>{pose.position, sigma.tail<3>()}) +
+         fmt::format("{:<22}{:10.5f}  +- {:.1e} deg\n", "  rotation [xyzw]",
+                     fmt::join(pose.rotation.coeffs(), " "), kDegreesPerRadian * sigma.head<3>().norm());
+}
+
+std::string time_offset_row(const Estimate<double>& offset) {
+  return estimate_row("  time offset [ms]", Estimate<double>{1e3 * offset.value, 1e3 * offset.sigma});
 }
 
 std::string format_evaluation(const Evaluation& evaluation) {

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "gptraj/estimators/evaluate.hpp"
+#include "gptraj/estimators/options.hpp"
 #include "gptraj/io/source.hpp"
 
 // The forms in which every command shows messages and results.
@@ -23,6 +24,20 @@ Json as_json(const Eigen::Vector3d& vector);
 /// [x, y, z, qx, qy, qz, qw]
 Json as_json(const Pose& pose);
 Json as_json(const Evaluation& evaluation);
+
+using MountingEstimate = Estimate<Pose, Eigen::Vector<double, 6>>;
+
+/// Adds `key` and `key_sigma`.
+void add_estimate(Json& json, const std::string& key, const Estimate<Eigen::Vector3d>& estimate);
+/// Adds a sensor's mounting as `key`, its time offset, and the σ of both.
+void add_mounting(Json& json, const std::string& key, const MountingEstimate& mounting,
+                  const Estimate<double>& time_offset);
+
+/// Lines that show an estimate and its σ, for people.
+std::string estimate_row(std::string_view label, const Estimate<double>& estimate);
+std::string estimate_row(std::string_view label, const Estimate<Eigen::Vector3d>& estimate);
+std::string mounting_rows(const MountingEstimate& mounting);
+std::string time_offset_row(const Estimate<double>& offset);
 
 /// A table of the errors, for people.
 std::string format_evaluation(const Evaluation& evaluation);

@@ -20,9 +20,10 @@ struct Field {
   std::string_view aliases;
 };
 
-inline constexpr Field kTimeField{"t", Quantity::kTime,
-                                  "headerstamp timestamp time stamp times timestamps ts datetime tpose sec "
-                                  "secs seconds unixtime epoch date"};
+inline constexpr Field kTimeField{
+    "t", Quantity::kTime,
+    "headerstamp timestamp time stamp times timestamps ts datetime tpose ttdoa sec "
+    "secs seconds unixtime epoch date"};
 
 /// Where a field is.
 struct Column {

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "gptraj/io/source.hpp"
+#include "gptraj/sensors/samples.hpp"
+
+// Readers of UWB and plane tables, on the terms of tables.hpp. Ids are text, but 7, 7.0 and 007 are one id.
+
+namespace gptraj {
+
+/// Anchors or tags: fields `id, x, y, z`, in the file's order.
+std::vector<Place> read_places(const Source& source, Remarks& remarks);
+
+/// Fields `t, tag, anchor, range`. Ranges that are not positive are dropped.
+/// With no `tags`, the table may name one tag, which is the origin. With no `tag` column, the only one of
+/// `tags` applies; if there are several, the origin is added to them and applies.
+std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Place>& anchors,
+                                     std::vector<Place>& tags, Remarks& remarks);
+
+/// Fields `t, tag, anchor_a, anchor_b, tdoa`, with tags as in `read_ranges`.
+std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>& anchors,
+                                  std::vector<Place>& tags, Remarks& remarks);
+
+/// Fields `t, x, y, z, nx, ny, nz, d`. Each plane is scaled to a normal of unit length.
+std::vector<PlaneSample> read_planes(const Source& source, Remarks& remarks);
+
+}  // namespace gptraj

@@ -1,0 +1,217 @@
+#include "gptraj/io/fit_tables.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <set>
+#include <utility>
+
+#include "io/ids.hpp"
+#include "io/pose_fields.hpp"
+#include "io/records.hpp"
+
+namespace gptraj {
+namespace {
+
+using detail::Column;
+using detail::Field;
+using detail::kPoseFields;
+using detail::kTimeField;
+using detail::Quantity;
+using detail::Table;
+
+constexpr std::size_t kMaxPlaces = 10'000;
+
+constexpr Field kTagField{"tag", Quantity::kPlain, "tagid tagname fromid from"};
+constexpr std::array kPlaceFields{
+    Field{"id", Quantity::kPlain, "anchorid tagid anchor tag beacon name label address index unnamed0"},
+    kPoseFields[1], kPoseFields[2], kPoseFields[3]};
+constexpr std::array kRangeFields{
+    kTimeField, kTagField,
+    Field{"anchor", Quantity::kPlain, "anchorid anchorname toid to beacon beaconid responder responderid id"},
+    Field{"range", Quantity::kLength, "distance dist rangemeas measuredrange r d"}};
+constexpr std::array kTdoaFields{
+    kTimeField, kTagField,
+    Field{"anchor_a", Quantity::kPlain, "ida anchorida anchoraid anchor1 anchori id1 idi a"},
+    Field{"anchor_b", Quantity::kPlain, "idb anchoridb anchorbid anchor2 anchorj id2 idj b"},
+    Field{"tdoa", Quantity::kLength, "tdoameas rangedifference distancedifference distancediff difference"}};
+constexpr std::array kPlaneFields{kTimeField,
+                                  kPoseFields[1],
+                                  kPoseFields[2],
+                                  kPoseFields[3],
+                                  Field{"nx", Quantity::kPlain, "normalx a"},
+                                  Field{"ny", Quantity::kPlain, "normaly b"},
+                                  Field{"nz", Quantity::kPlain, "normalz c"},
+                                  Field{"d", Quantity::kLength, "offset planeoffset"}};
+
+// Why a row is dropped, as its warning says it.
+constexpr std::string_view kRowKept;
+constexpr std::string_view kRowIncomplete = "an empty or NaN value";
+constexpr std::string_view kRangeNotPositive = "a range of zero or less";
+constexpr std::string_view kSameAnchorTwice = "the same anchor twice";
+
+double si_number(Table& table, const Column& column) {
+  return table.number(column.index) * column.to_si.value_or(1.0);
+}
+
+/// Moves element `order[i]` to `i`, without a second copy of the samples.
+template <class Sample>
+void permute(std::vector<Sample>& samples, std::vector<std::size_t> order) {
+  for (std::size_t start = 0; start < order.size(); ++start) {
+    std::size_t at = start;
+    while (order[at] != start) {
+      std::swap(samples[at], samples[order[at]]);
+      at = std::exchange(order[at], at);
+    }
+    order[at] = at;
+  }
+}
+
+/// Reads the rest of the table. `parse` fills a sample from the current row, or says why it is dropped.
+template <class Sample, class Parse>
+std::vector<Sample> read_samples(Table& table, const Source& source, const Column& time, Remarks& remarks,
+                                 const Parse& parse) {
+  struct Dropped {
+    std::size_t first_row;
+    std::size_t count;
+  };
+  std::map<std::string_view, Dropped> dropped;
+  detail::Timeline timeline(table, source, time, detail::kLongestUsualStep);
+  std::vector<Sample> samples;
+  while (table.next()) {
+    Sample sample;
+    if (const std::string_view fault = parse(sample); fault != kRowKept) {
+      ++dropped.try_emplace(fault, Dropped{table.row(), 0}).first->second.count;
+      continue;
+    }
+    timeline.add();
+    samples.push_back(sample);
+  }
+  for (const auto& [fault, rows] : dropped) {
+    const std::string cause = fmt::format("{}: has {}", table.place(rows.first_row), fault);
+    if (samples.empty()) throw InputError(cause + ", and no row can be used");
+    remarks.warnings.push_back(fmt::format("{}; dropped {} such row(s)", cause, rows.count));
+  }
+  const std::vector<Time> times = timeline.times(remarks);
+  for (std::size_t i = 0; i < times.size(); ++i) samples[i].time = times[i];
+  permute(samples, timeline.order(times, remarks));
+  return samples;
+}
+
+/// The columns of a UWB table, whose fields are a time, a tag that may be absent, anchors and a length.
+class UwbColumns {
+ public:
+  UwbColumns(Table& table, const Source& source, std::span<const Field> all_fields,
+             const std::vector<Place>& anchors, std::vector<Place>& tags, Remarks& remarks)
+      : table_(table), anchors_("anchor", anchors), tags_("tag", tags) {
+    if (anchors.empty()) throw InputError(source.path + ": needs the anchors' positions (--anchors)");
+    const auto is_named = [&](const Field& field) { return detail::has_column(table, {}, field); };
+    has_tag_ = detail::has_column(table, source, kTagField) ||
+               (table.width() == all_fields.size() && std::ranges::none_of(all_fields, is_named));
+    std::vector<Field> fields(all_fields.begin(), all_fields.end());
+    if (!has_tag_) fields.erase(fields.begin() + 1);
+    columns_ = detail::find_columns(table, source, fields, remarks);
+    if (!has_tag_ && tags.size() > 1) {
+      remarks.warnings.push_back(
+          fmt::format("{}: has no column that says which tag measured, so the body's origin is taken. Name "
+                      "it with {} tag=COLUMN",
+                      source.path, source.columns_option));
+      if (tags.back().id != "origin") tags.push_back({"origin"});
+      only_tag_ = static_cast<int>(tags.size()) - 1;
+    }
+  }
+
+  [[nodiscard]] const Column& time() const { return columns_.front(); }
+  /// NaN where it, or an id, is missing.
+  [[nodiscard]] double length() const {
+    const auto is_blank = [&](const Column& column) { return table_.text(column.index).empty(); };
+    return std::any_of(columns_.begin() + 1, columns_.end(), is_blank) ? NAN
+                                                                       : si_number(table_, columns_.back());
+  }
+  int tag() { return has_tag_ ? tags_.find(table_, columns_[1].index) : only_tag_; }
+  int anchor(std::size_t which) { return anchors_.find(table_, columns_[(has_tag_ ? 2 : 1) + which].index); }
+
+ private:
+  Table& table_;
+  detail::IdIndex anchors_;
+  detail::IdIndex tags_;
+  std::vector<Column> columns_;
+  bool has_tag_ = false;
+  int only_tag_ = 0;
+};
+
+}  // namespace
+
+std::vector<Place> read_places(const Source& source, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  // pandas leaves the heading of its index empty.
+  Source named = source;
+  if (!table->header().empty() && table->header().front().empty() &&
+      !detail::has_column(*table, source, kPlaceFields[0])) {
+    named.columns["id"] = "1";
+  }
+  const auto columns = detail::find_columns(*table, named, kPlaceFields, remarks);
+  const auto value = [&](std::size_t field) { return detail::required_number(*table, columns[field]); };
+  std::vector<Place> places;
+  std::set<std::string> seen;
+  while (table->next()) {
+    const std::string id = detail::canonical_id(table->text(columns[0].index));
+    const std::string where = table->place(table->row());
+    if (id.empty()) throw InputError(where + ": the id is empty");
+    if (!seen.insert(id).second)
+      throw InputError(fmt::format("{}: repeats the id '{}'", where, detail::excerpt(id)));
+    if (places.size() == kMaxPlaces)
+      throw InputError(fmt::format("{}: has more than the limit of {} rows", source.path, kMaxPlaces));
+    places.push_back({id, {value(1), value(2), value(3)}});
+  }
+  return places;
+}
+
+std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Place>& anchors,
+                                     std::vector<Place>& tags, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  UwbColumns columns(*table, source, kRangeFields, anchors, tags, remarks);
+  return read_samples<RangeSample>(*table, source, columns.time(), remarks, [&](RangeSample& sample) {
+    sample.range = columns.length();
+    if (std::isnan(sample.range)) return kRowIncomplete;
+    if (sample.range <= 0.0) return kRangeNotPositive;
+    sample.tag = columns.tag();
+    sample.anchor = columns.anchor(0);
+    return kRowKept;
+  });
+}
+
+std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>& anchors,
+                                  std::vector<Place>& tags, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  UwbColumns columns(*table, source, kTdoaFields, anchors, tags, remarks);
+  return read_samples<TdoaSample>(*table, source, columns.time(), remarks, [&](TdoaSample& sample) {
+    sample.tdoa = columns.length();
+    if (std::isnan(sample.tdoa)) return kRowIncomplete;
+    sample.tag = columns.tag();
+    sample.anchor_a = columns.anchor(0);
+    sample.anchor_b = columns.anchor(1);
+    return sample.anchor_a == sample.anchor_b ? kSameAnchorTwice : kRowKept;
+  });
+}
+
+std::vector<PlaneSample> read_planes(const Source& source, Remarks& remarks) {
+  const auto table = detail::open_table(source, remarks);
+  const auto columns = detail::find_columns(*table, source, kPlaneFields, remarks);
+  return read_samples<PlaneSample>(*table, source, columns[0], remarks, [&](PlaneSample& sample) {
+    std::array<double, 7> values{};
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = si_number(*table, columns[i + 1]);
+    if (std::ranges::any_of(values, [](double value) { return std::isnan(value); })) return kRowIncomplete;
+    const auto [x, y, z, nx, ny, nz, offset] = values;
+    const double length = std::hypot(nx, ny, nz);
+    if (length < 1e-12) throw InputError(table->place(table->row()) + ": the normal is zero");
+    sample.point = {x, y, z};
+    sample.normal = {nx / length, ny / length, nz / length};
+    sample.offset = offset / length;
+    return kRowKept;
+  });
+}
+
+}  // namespace gptraj

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gptraj/sensors/samples.hpp"
+#include "io/table.hpp"
+
+namespace gptraj::detail {
+
+/// A whole number in its plainest spelling, and any other text as it is.
+std::string canonical_id(std::string_view text);
+
+/// Finds the anchors or tags that a table names.
+class IdIndex {
+ public:
+  /// `kind` is "anchor" or "tag". With no `places`, the first id that is met has the index 0.
+  IdIndex(std::string kind, const std::vector<Place>& places);
+
+  /// The index of the id in the current row. Throws InputError if it is unknown.
+  int find(Table& table, std::size_t column);
+
+ private:
+  std::string kind_;
+  bool listed_;
+  std::map<std::string, int> indices_;
+};
+
+}  // namespace gptraj::detail
