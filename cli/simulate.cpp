@@ -7,47 +7,117 @@
 
 #include "command.hpp"
 #include "gptraj/io/calibration_files.hpp"
+#include "gptraj/io/fit_tables.hpp"
+#include "gptraj/io/tables.hpp"
 #include "gptraj/io/trajectory_files.hpp"
+#include "gptraj/sim/fit_scenario.hpp"
 #include "output.hpp"
 
 namespace gptraj::cli {
 namespace {
 
-enum class Scenario { kCameraImu };
+enum class Scenario { kCameraImu, kRangesSplit, kRangesNonSplit, kPlanes, kTdoaImu };
+
+std::string path_in(const std::string& folder, const std::string& name) {
+  return (std::filesystem::path(folder) / name).string();
+}
+
+template <class Simulation>
+Json imu_truth(const Simulation& simulation) {
+  Json truth;
+  truth["gyro_bias"] = as_json(simulation.gyro_bias);
+  truth["accel_bias"] = as_json(simulation.accel_bias);
+  truth["gravity"] = as_json(simulation.gravity);
+  return truth;
+}
+
+/// Writes the input of `fit` and the truth, and gives the options that name the input.
+std::string write_fit_simulation(const FitSimulation& simulation, const std::string& folder) {
+  const FitData& data = simulation.data;
+  std::vector<OutputFile> files;
+  std::string arguments;
+  const auto add = [&](const std::string& option, const char* extension, std::string content) {
+    files.push_back({path_in(folder, option + extension), std::move(content)});
+    arguments += fmt::format(" --{} {}", option, shell_word(files.back().path));
+  };
+  if (!data.ranges.empty()) add("ranges", ".csv", format_ranges(data.ranges, data.anchors, data.tags));
+  if (!data.tdoa.empty()) add("tdoa", ".csv", format_tdoa(data.tdoa, data.anchors, data.tags));
+  if (!data.planes.empty()) add("planes", ".csv", format_planes(data.planes));
+  if (!data.anchors.empty()) add("anchors", ".csv", format_places(data.anchors));
+  if (!data.tags.empty()) add("tags", ".csv", format_places(data.tags));
+  if (!data.initial.empty()) add("initial", ".tum", format_tum(data.initial));
+  if (!data.imu.empty()) {
+    add("imu", ".csv", format_imu(data.imu));
+    files.push_back({path_in(folder, "truth.json"), format_json(imu_truth(simulation))});
+  }
+  files.push_back({truth_path(folder), format_tum(simulation.truth)});
+  write_files(files);
+  return arguments;
+}
 
 class SimulateCommand final : public Command {
  public:
   SimulateCommand() : Command("simulate", "Write simulated input files with their ground truth") {
-    options.choice("scenario", scenario_, {{"camera-imu", Scenario::kCameraImu}}, "What to simulate")
+    options
+        .choice("scenario", scenario_,
+                {{"camera-imu", Scenario::kCameraImu},
+                 {"ranges-split", Scenario::kRangesSplit},
+                 {"ranges-nonsplit", Scenario::kRangesNonSplit},
+                 {"planes", Scenario::kPlanes},
+                 {"tdoa-imu", Scenario::kTdoaImu}},
+                "What to simulate")
         .positional()
         .required();
     options.path("out", "DIR", out_, "Folder for the files");
     options.integer("seed", seed_, 0, "Decides the motion, the rig and the noise");
-    options.positive("duration", "SECONDS", rig_.duration, "Length of the recording");
-    options.positive("speed", "FACTOR", rig_.speed, "Scales every frequency of the motion");
+    options.positive("duration", "SECONDS", duration_, "Length of the recording");
+    options.positive("speed", "FACTOR", speed_, "Scales every frequency of camera-imu and tdoa-imu");
+    options.positive("omega", "RAD/S", omega_, "Frequency of the other scenarios' motions");
   }
 
   void run() override {
-    rig_.seed = static_cast<std::uint64_t>(seed_);
-    write_simulation(simulate_camera_imu(rig_), out_);
+    const bool is_waved = scenario_ == Scenario::kCameraImu || scenario_ == Scenario::kTdoaImu;
+    if (is_waved && omega_) throw InputError("--omega does not apply to this scenario; use --speed");
+    if (!is_waved && speed_) throw InputError("--speed does not apply to this scenario; use --omega");
+    const std::string command = scenario_ == Scenario::kCameraImu ? write_rig() : write_body();
     std::cerr << "Wrote the recording and its truth to " << out_ << ". Solve it with:\n";
-    std::cout << fmt::format("gptraj calibrate {} --truth {} --out {}\n", shell_word(out_),
-                             shell_word(truth_path(out_)),
-                             shell_word((std::filesystem::path(out_) / "result").string()));
+    std::cout << fmt::format("gptraj {} --truth {} --out {}\n", command, shell_word(truth_path(out_)),
+                             shell_word(path_in(out_, "result")));
   }
 
  private:
+  /// This and `write_body` give the start of the command that solves what they wrote.
+  [[nodiscard]] std::string write_rig() const {
+    write_simulation(simulate_camera_imu({.seed = static_cast<std::uint64_t>(seed_),
+                                          .duration = duration_,
+                                          .speed = speed_.value_or(1.0)}),
+                     out_);
+    return "calibrate " + shell_word(out_);
+  }
+
+  [[nodiscard]] std::string write_body() const {
+    FitScenario body = tdoa_imu_scenario();
+    if (scenario_ == Scenario::kRangesSplit) body = ranges_scenario(FitScenario::Path::kSplit);
+    if (scenario_ == Scenario::kRangesNonSplit) body = ranges_scenario(FitScenario::Path::kNonSplit);
+    if (scenario_ == Scenario::kPlanes) body = planes_scenario();
+    body.seed = static_cast<std::uint64_t>(seed_);
+    body.duration = duration_;
+    body.omega = omega_.value_or(speed_.value_or(body.omega));
+    return "fit" + write_fit_simulation(simulate_fit(body), out_) +
+           (body.rates.ranges > 0.0 ? " --representation auto" : "");
+  }
+
   Scenario scenario_ = Scenario::kCameraImu;
   std::string out_ = "gptraj-simulate";
   int seed_ = 1;
-  CameraImuScenario rig_;
+  double duration_ = 20.0;
+  std::optional<double> speed_;
+  std::optional<double> omega_;
 };
 
 }  // namespace
 
-std::string truth_path(const std::string& folder) {
-  return (std::filesystem::path(folder) / "truth.tum").string();
-}
+std::string truth_path(const std::string& folder) { return path_in(folder, "truth.tum"); }
 
 void write_simulation(const CameraImuSimulation& simulation, const std::string& folder) {
   Json truth;
@@ -55,13 +125,11 @@ void write_simulation(const CameraImuSimulation& simulation, const std::string& 
     truth["cameras"][i]["T_imu_cam"] = as_json(simulation.T_imu_cam[i]);
     truth["cameras"][i]["time_offset_s"] = simulation.time_offsets[i];
   }
-  truth["gyro_bias"] = as_json(simulation.gyro_bias);
-  truth["accel_bias"] = as_json(simulation.accel_bias);
-  truth["gravity"] = as_json(simulation.gravity);
+  truth.update(imu_truth(simulation));
 
   std::vector<OutputFile> files = format_calibration_folder(simulation.data, folder);
   files.push_back({truth_path(folder), format_tum(simulation.truth)});
-  files.push_back({(std::filesystem::path(folder) / "truth.json").string(), format_json(truth)});
+  files.push_back({path_in(folder, "truth.json"), format_json(truth)});
   write_files(files);
 }
 

@@ -23,15 +23,6 @@ std::string corner_file(const std::string& folder, std::size_t camera) {
   return in_folder(folder, fmt::format("corners2D_cam{}.csv", camera));
 }
 
-std::string format_imu(const std::vector<ImuSample>& samples) {
-  std::string text = "t [s],wx [rad/s],wy [rad/s],wz [rad/s],ax [m/s2],ay [m/s2],az [m/s2]\n";
-  for (const auto& [time, w, a] : samples) {
-    text +=
-        fmt::format("{},{},{},{},{},{},{}\n", format_time(time), w.x(), w.y(), w.z(), a.x(), a.y(), a.z());
-  }
-  return text;
-}
-
 std::string format_corners(const std::vector<CornerFrame>& frames, std::size_t target_size) {
   std::string text;
   for (const CornerFrame& frame : frames) {

@@ -158,6 +158,15 @@ std::vector<ImuSample> read_imu(const Source& source, Remarks& remarks) {
   return samples;
 }
 
+std::string format_imu(const std::vector<ImuSample>& samples) {
+  std::string text = "t [s],wx [rad/s],wy [rad/s],wz [rad/s],ax [m/s2],ay [m/s2],az [m/s2]\n";
+  for (const auto& [time, w, a] : samples) {
+    text +=
+        fmt::format("{},{},{},{},{},{},{}\n", format_time(time), w.x(), w.y(), w.z(), a.x(), a.y(), a.z());
+  }
+  return text;
+}
+
 std::vector<PoseSample> read_poses(const Source& source, Remarks& remarks,
                                    const std::optional<Source>& times) {
   return read_pose_rows(*detail::open_table(source, remarks), source, times, remarks);

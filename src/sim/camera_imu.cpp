@@ -3,30 +3,24 @@
 #include <cmath>
 #include <cstddef>
 #include <numbers>
-#include <sstream>
 #include <utility>
 
 #include "gptraj/sensors/double_sphere.hpp"
 #include "gptraj/sim/random.hpp"
+#include "sim/scenario.hpp"
 
 namespace gptraj {
 namespace {
 
-/// A Unix time, so that recordings have stamps as large as real ones.
-constexpr Time kRecordingStart = std::chrono::seconds(1'700'000'000);
+using detail::kRecordingStart;
+using detail::require_within;
+
 constexpr double kGravityNorm = 9.81;
 constexpr int kTagsPerSide = 6;
 constexpr double kTagSize = 0.088;
 constexpr double kTagPitch = 1.3 * kTagSize;
 constexpr int kImageSize = 512;
 constexpr double kStereoBaseline = 0.1;
-
-void require_within(const char* name, double value, double low, double high) {
-  if (value >= low && value <= high) return;
-  std::ostringstream message;
-  message << "the simulation's " << name << " must be from " << low << " to " << high << ", not " << value;
-  throw InputError(message.str());
-}
 
 /// Four corners to a tag, anticlockwise, and the tags in rows. x is right, y up and z towards the viewer.
 std::vector<Eigen::Vector3d> april_grid() {

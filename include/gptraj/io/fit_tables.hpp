@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "gptraj/io/source.hpp"
@@ -24,5 +25,16 @@ std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>
 
 /// Fields `t, x, y, z, nx, ny, nz, d`. Each plane is scaled to a normal of unit length.
 std::vector<PlaneSample> read_planes(const Source& source, Remarks& remarks);
+
+/// The text that `read_places` reads back.
+std::string format_places(const std::vector<Place>& places);
+/// The text that `read_ranges` reads back.
+std::string format_ranges(const std::vector<RangeSample>& samples, const std::vector<Place>& anchors,
+                          const std::vector<Place>& tags);
+/// The text that `read_tdoa` reads back.
+std::string format_tdoa(const std::vector<TdoaSample>& samples, const std::vector<Place>& anchors,
+                        const std::vector<Place>& tags);
+/// The text that `read_planes` reads back.
+std::string format_planes(const std::vector<PlaneSample>& samples);
 
 }  // namespace gptraj

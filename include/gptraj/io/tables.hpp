@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "gptraj/io/source.hpp"
@@ -13,6 +14,9 @@ namespace gptraj {
 
 /// Fields `t, wx, wy, wz, ax, ay, az`.
 std::vector<ImuSample> read_imu(const Source& source, Remarks& remarks);
+
+/// The text that `read_imu` reads back.
+std::string format_imu(const std::vector<ImuSample>& samples);
 
 /// Fields `t, x, y, z, qx, qy, qz, qw`, or KITTI rows. Those are stamped by `times`, else by their index.
 std::vector<PoseSample> read_poses(const Source& source, Remarks& remarks,

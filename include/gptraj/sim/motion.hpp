@@ -24,4 +24,11 @@ struct Oscillation {
 Motion oscillating_motion(const Pose& centre, std::vector<Oscillation> turns,
                           std::vector<Oscillation> shifts);
 
+/// The split motion of Nguyen et al.: a slow orbit of radius 5 m, and a tumble at `omega` that is unrelated
+/// to it.
+Motion split_motion(double omega);
+
+/// Their non-split motion: the same orbit at `omega`, with the body's x axis along its velocity.
+Motion nonsplit_motion(double omega);
+
 }  // namespace gptraj
