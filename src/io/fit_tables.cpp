@@ -171,7 +171,7 @@ std::vector<Place> read_places(const Source& source, Remarks& remarks) {
 
 std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Place>& anchors,
                                      std::vector<Place>& tags, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
   UwbColumns columns(*table, source, kRangeFields, anchors, tags, remarks);
   return read_samples<RangeSample>(*table, source, columns.time(), remarks, [&](RangeSample& sample) {
     sample.range = columns.length();
@@ -185,7 +185,7 @@ std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Pla
 
 std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>& anchors,
                                   std::vector<Place>& tags, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
   UwbColumns columns(*table, source, kTdoaFields, anchors, tags, remarks);
   return read_samples<TdoaSample>(*table, source, columns.time(), remarks, [&](TdoaSample& sample) {
     sample.tdoa = columns.length();

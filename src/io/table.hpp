@@ -35,7 +35,10 @@ class Table {
   [[nodiscard]] virtual std::string place(std::size_t row) const = 0;
 };
 
+/// Whether a row may hold ids, and so as few as two numbers among its text.
+enum class Rows { kNumbers, kWithIds };
+
 /// Throws InputError unless the source holds at least one row.
-std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks);
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows = Rows::kNumbers);
 
 }  // namespace gptraj::detail

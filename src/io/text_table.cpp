@@ -45,7 +45,7 @@ bool is_row_of_units(const Cells& cells) {
 }
 
 /// The separator that makes the most of `line` numbers, or nothing if the line is not a row of data.
-std::optional<char> detect_separator(std::string_view line) {
+std::optional<char> detect_separator(std::string_view line, Rows rows) {
   const auto is_value = [](std::string_view cell) { return parse_number(cell) || parse_stamp(cell); };
   std::optional<char> best;
   std::pair<double, std::ptrdiff_t> best_score;
@@ -54,12 +54,15 @@ std::optional<char> detect_separator(std::string_view line) {
     split_cells(line, separator, cells);
     std::erase(cells, std::string_view());
     const std::ptrdiff_t values = std::count_if(cells.begin(), cells.end(), is_value);
-    if (values == 0 || (values < 3 && !is_value(cells.front()))) continue;
+    // Between blanks, only a time first and a length last tell ids from the words of a title.
+    const bool among_ids = rows == Rows::kWithIds && values >= 2 &&
+                           (separator != ' ' || (is_value(cells.front()) && is_value(cells.back())));
+    if (values == 0 || (values < 3 && !is_value(cells.front()) && !among_ids)) continue;
     // A cell that still holds one of these shows that the line was split at its decimal commas.
     const auto is_unsplit = [&](std::string_view cell) { return cell.find_first_of(";\t") != cell.npos; };
     if (best && std::any_of(cells.begin(), cells.end(), is_unsplit)) continue;
     const std::pair score(static_cast<double>(values) / static_cast<double>(cells.size()), values);
-    if (score.first > (separator == ' ' ? 0.5 : 0.0) && score > best_score) {
+    if (score.first > (separator == ' ' && !among_ids ? 0.5 : 0.0) && score > best_score) {
       best = separator;
       best_score = score;
     }
@@ -70,9 +73,9 @@ std::optional<char> detect_separator(std::string_view line) {
 /// A delimited text file.
 class TextTable final : public Table {
  public:
-  TextTable(const std::string& path, Remarks& remarks) : path_(path), lines_(path) {
+  TextTable(const std::string& path, Remarks& remarks, Rows rows) : path_(path), lines_(path) {
     std::vector<std::string> above;
-    const std::string_view first = find_first_row(above);
+    const std::string_view first = find_first_row(above, rows);
     split_cells(first, separator_, cells_);
     take_header_with_units(above);
     if (header_.empty()) take_header(above);
@@ -135,10 +138,10 @@ class TextTable final : public Table {
   std::string_view text(std::size_t column) override { return cells_[column]; }
 
  private:
-  std::string_view find_first_row(std::vector<std::string>& above) {
+  std::string_view find_first_row(std::vector<std::string>& above, Rows rows) {
     while (const auto line = lines_.next()) {
       if (is_empty_row(*line)) continue;
-      if (const auto separator = is_comment(trim(*line)) ? std::nullopt : detect_separator(*line)) {
+      if (const auto separator = is_comment(trim(*line)) ? std::nullopt : detect_separator(*line, rows)) {
         separator_ = *separator;
         return *line;
       }
@@ -215,8 +218,8 @@ class TextTable final : public Table {
 
 }  // namespace
 
-std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks) {
-  return std::make_unique<TextTable>(source.path, remarks);
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows) {
+  return std::make_unique<TextTable>(source.path, remarks, rows);
 }
 
 }  // namespace gptraj::detail
