@@ -140,14 +140,12 @@ Placement settle(Burst burst, const Placement& start, bool turns, double reach, 
 
 /// The best of several starts at one position.
 Placement search(Burst burst, const Vec3& position, bool turns) {
-  std::vector<Vec3> attitudes{{}};
-  for (const Vec3& axis : {Vec3{1, 0, 0}, Vec3{0, 1, 0}, Vec3{0, 0, 1}}) {
-    if (turns) attitudes.insert(attitudes.end(), {3.14159 * axis, 1.5708 * axis, -1.5708 * axis});
-  }
-  for (int corner = 0; turns && corner < 8; ++corner) {
-    attitudes.push_back(1.2092 *
-                        Vec3{(corner & 1) * 2.0 - 1.0, (corner & 2) - 1.0, (corner & 4) * 0.5 - 1.0});
-  }
+  // Upright, then turns about a cube's faces and corners: every rotation is within about 70 degrees of one.
+  std::vector<Vec3> attitudes(turns ? 18 : 1, Vec3{});
+  for (int i = 0; turns && i < 9; ++i)
+    attitudes[1 + i] = std::array{3.1416, 1.5708, -1.5708}[i % 3] * scalar_matrix(1.0)[i / 3];
+  for (int i = 0; turns && i < 8; ++i)
+    attitudes[10 + i] = 1.2092 * Vec3{(i & 1) * 2.0 - 1.0, (i & 2) - 1.0, (i & 4) * 0.5 - 1.0};
   Placement best;
   double best_residual = HUGE_VAL;
   for (const Vec3& attitude : attitudes) {
