@@ -1,7 +1,9 @@
 #include "solver/minimizer.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <utility>
 
 #include "solver/tuning/balance.hpp"
 
@@ -15,6 +17,23 @@ constexpr double kLeastDamping = 1e-7;
 constexpr double kMostDamping = 1e8;
 /// A step that promises less than this moves no variable by more than 1e-6 σ.
 constexpr double kNegligibleCost = 5e-13;
+
+/// Estimates whose costs differ by less than this explain the data about equally well.
+constexpr double kIndistinguishable = 3.0;
+
+/// Along a curved valley that the data hardly slope, steps promise more than they keep and never end.
+class CreepWatch {
+ public:
+  /// Takes the cost after a successful step, and says whether the last few gained next to nothing.
+  bool stalled(double cost, double tolerance) {
+    double& earlier = costs_[steps_++ % costs_.size()];
+    return std::exchange(earlier, cost) - cost <= 50.0 * tolerance * cost;
+  }
+
+ private:
+  std::array<double, 4> costs_{HUGE_VAL, HUGE_VAL, HUGE_VAL, HUGE_VAL};
+  std::size_t steps_ = 0;
+};
 
 }  // namespace
 
@@ -59,6 +78,7 @@ double Minimizer::try_step(double length) {
 void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
   summary.converged = false;
   if (damping_ > 1.0) damping_ = 0.0;
+  CreepWatch creep;
   for (int iteration = 0; iteration < options.max_iterations && !summary.converged; ++iteration) {
     factorize(damping_);
     summary.log_evidence = log_evidence(*this);
@@ -71,6 +91,8 @@ void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
     // Damping alone can make a promise small. Such a step ends the search only if more trust would not pay.
     summary.converged =
         (little_promised && (damping_ <= kFirstDamping || gain < 0.5)) || damping_ >= kMostDamping;
+    if (moved && creep.stalled(totals.cost, options.tolerance) && factor.promised() < kIndistinguishable)
+      summary.converged = true;
     if (gain > 0.5) {
       damping_ *= gain > 0.8 ? 0.1 : 0.4;
       if (damping_ < kLeastDamping) damping_ = 0.0;

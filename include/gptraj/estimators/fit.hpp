@@ -54,7 +54,7 @@ struct FitOptions : EstimatorOptions {
   } estimate;
   double tag_sigma = 0.1;        ///< m
   double anchor_sigma = 0.1;     ///< m
-  double max_time_offset = 1.0;  ///< s: how far the IMU's clock may be off, where that is estimated
+  double max_time_offset = 2.0;  ///< s: how far the IMU's clock may be off
 
   /// s. If set, only this much of the latest motion is solved for at a time, as in StreamingFit.
   std::optional<double> window;

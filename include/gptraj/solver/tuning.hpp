@@ -27,6 +27,7 @@ struct Tuning {
   struct Drift {
     ParameterId parameter;
     double least = 1e-9;
+    double most = 1e9;
   };
 
   std::vector<Noise> noise;

@@ -19,8 +19,13 @@ struct Attitude {
 /// The gyroscope carries both through stretches that do not show them. `offset` is t_path − t_imu.
 Attitude find_attitude(const std::vector<PoseSample>& path, const std::vector<ImuSample>& imu, Time offset);
 
+struct AttitudeOffset {
+  double offset = 0.0;
+  bool plain = false;  ///< Whether it explains the data far better than no offset does.
+};
+
 /// The `offset` within ±`reach` seconds at which they agree best.
-double find_attitude_offset(const std::vector<PoseSample>& path, const std::vector<ImuSample>& imu,
-                            double reach);
+AttitudeOffset find_attitude_offset(const std::vector<PoseSample>& path, const std::vector<ImuSample>& imu,
+                                    double reach);
 
 }  // namespace gptraj::detail

@@ -118,15 +118,33 @@ void adopt_mounting(const Rotation& body_from_imu, bool reliable, const FitOptio
   if (guess.estimate_imu_mounting && reliable) guess.imu_mounting.rotation = eigen(body_from_imu);
 }
 
+/// Adopts the IMU's clock offset if the user asked for it, or if it plainly is not zero.
+void adopt_time_offset(double offset, bool plain, const FitOptions& options, FitGuess& guess,
+                       Summary& summary) {
+  guess.estimate_imu_time_offset = options.estimate.imu_time_offset || plain;
+  if (guess.estimate_imu_time_offset) guess.imu_time_offset = offset;
+  if (plain && !options.estimate.imu_time_offset) {
+    summary.warnings.push_back("the IMU's clock is about " + brief(std::abs(offset)) + " s " +
+                               (offset < 0.0 ? "ahead of" : "behind") +
+                               " the other sensors', so its offset is estimated");
+  }
+}
+
 /// For a path with true rotations: the IMU's clock and mounting from its gyroscope, and gravity from its
 /// forces.
 void place_imu_by_turns(const std::vector<PoseSample>& path, const FitData& data, const FitOptions& options,
                         FitGuess& guess, Summary& summary) {
-  const GyroAlignment alignment = align_with_gyro(
-      path, data.imu, options.estimate.imu_time_offset ? options.max_time_offset : 0.0, kNoRotation);
+  const GyroAlignment in_step = align_with_gyro(path, data.imu, 0.0, kNoRotation);
+  const bool search = options.estimate.imu_time_offset || in_step.mismatch > 0.01;
+  const GyroAlignment shifted =
+      search ? align_with_gyro(path, data.imu, options.max_time_offset, kNoRotation) : in_step;
+  const bool plain = shifted.axes > 0 && shifted.mismatch < 0.25 * in_step.mismatch &&
+                     shifted.mismatch < 0.1 && std::abs(shifted.time_offset) > 0.02;
+  adopt_time_offset(shifted.mismatch < 0.25 ? -shifted.time_offset : 0.0, plain, options, guess, summary);
+  const GyroAlignment& alignment = guess.estimate_imu_time_offset ? shifted : in_step;
   const bool reliable = alignment.axes > 0 && alignment.mismatch < 0.25;
   adopt_mounting(conjugate(alignment.rotation), reliable, options, guess, summary);
-  if (reliable) guess.imu_time_offset = -alignment.time_offset;
+
   if (reliable && norm(alignment.gyro_bias) < 0.3) guess.gyro_bias = alignment.gyro_bias;
 
   std::vector<PoseSample> of_imu;
@@ -145,10 +163,11 @@ void place_imu_by_turns(const std::vector<PoseSample>& path, const FitData& data
 /// For a path whose rotations are unknown or as rough as tags give them: those of the IMU take their place.
 void turn_path_by_imu(std::vector<PoseSample>& path, bool path_turns, const FitData& data,
                       const FitOptions& options, const Survey& found, FitGuess& guess, Summary& summary) {
-  if (options.estimate.imu_time_offset)
-    guess.imu_time_offset = find_attitude_offset(path, data.imu, options.max_time_offset);
+  const AttitudeOffset clock = find_attitude_offset(path, data.imu, options.max_time_offset);
+  adopt_time_offset(clock.offset, clock.plain, options, guess, summary);
   const Attitude attitude = find_attitude(path, data.imu, from_seconds(guess.imu_time_offset));
   guess.gravity = attitude.gravity;
+  guess.heading_is_plain = attitude.agreement > (found.last - found.first > std::chrono::seconds(15) ? 0.55 : 0.97);
   guess.gyro_bias = attitude.gyro_bias;
   if (attitude.gravity.z > 0.0)
     summary.notes.emplace_back("the world's z axis points down, by the IMU's accelerations");
@@ -180,6 +199,25 @@ void turn_path_by_imu(std::vector<PoseSample>& path, bool path_turns, const FitD
   }
 }
 
+/// A fit of all but the IMU, which is smooth enough to match the IMU's accelerations with.
+std::vector<PoseSample> path_without_imu(const FitData& data, const FitOptions& options, double& scatter) {
+  FitOptions plain{
+      {.loss = options.loss, .max_iterations = 8, .threads = options.threads, .progress = options.progress}};
+  plain.estimate.range_bias = options.estimate.range_bias;
+  const FitResult result = fit({.positions = data.positions,
+                                .ranges = data.ranges,
+                                .tdoa = data.tdoa,
+                                .anchors = data.anchors,
+                                .tags = data.tags},
+                               plain);
+  scatter = result.noise.range.value_or(result.noise.tdoa.value_or(0.0));
+  const std::vector<Time> times =
+      even_times(result.trajectory.start_time(), result.trajectory.end_time(), 0.05);
+  std::vector<PoseSample> path;
+  for (const State& state : result.trajectory.at(times)) path.push_back({times[path.size()], state.pose()});
+  return path;
+}
+
 /// The IMU's readings as the body would have made them, on the body's clock.
 std::vector<ImuSample> in_body_frame(std::vector<ImuSample> imu, const FitGuess& guess) {
   for (ImuSample& sample : imu) {
@@ -200,7 +238,9 @@ FitGuess guess_fit(const FitData& data, const FitOptions& options, const Survey&
   const bool covered = given && std::max(path.front().time - found.first, found.last - path.back().time) <
                                     std::chrono::seconds(2);
   double scatter = 0.0;
-  if (other_clues && !covered) {
+  if (!given && !data.imu.empty() && data.planes.empty()) {
+    path = path_without_imu(data, options, scatter);
+  } else if (other_clues && !covered) {
     if (options.progress) options.progress("Finding a first path");
     const Snapshots snapshots = take_snapshots(data, found);
     scatter = snapshots.scatter;

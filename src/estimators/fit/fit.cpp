@@ -22,7 +22,7 @@ FitResult fit_in_window(const FitData& data, const FitOptions& options) {
                       to_seconds(all_started - found.first) + StreamingFit::kDefaultOpening);
   stream.keep_history();
 
-  const Time step = from_seconds(std::max(*options.window / 6.0, 1e-3));
+  const Time step = from_seconds(std::max(*options.window / 4.0, 1e-3));
   std::array<std::size_t, 6> next{};
   int tenths_done = 0;
   for (Time now = found.first; now < found.last;) {

@@ -44,7 +44,7 @@ void FitProblem::warn_of_parameters(std::vector<std::string>& warnings) const {
                    {"the position of " + name, "the world", "m", kUnlearnt * options_.anchor_sigma},
                    warnings);
     // TDoA leave the biases' common part open, which harms nothing.
-    if (ranges_ != nullptr)
+    if (ranges_ != nullptr && !common_bias_)
       warn_of_scalar(problem, anchor.bias, {"the range bias of " + name, "", "m", 0.15}, warnings);
   }
   for (const PlaceParameters& tag : tags_) {
@@ -106,6 +106,11 @@ FitResult FitProblem::describe(const MotionAudit& motion) const {
                    std::to_string(stream.used) + " samples are outliers" +
                    (options_.loss == LossKind::kNone ? "" : ", and count for less") +
                    (many ? "; with so many, the fit may be wrong" : ""));
+  }
+  if (common_bias_) {
+    result.summary.notes.push_back(
+        "all ranges share a bias of " + brief(problem.value(*common_bias_)) +
+        " m, which is allowed for; estimating one for each anchor may do better still");
   }
   found.gaps.warn(warnings);
   if (found.body_rank == 2 || imu_parameters_) motion.warn_of_rotation(warnings);

@@ -1,6 +1,7 @@
 #include "estimators/fit/fit_problem.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
@@ -16,8 +17,8 @@ constexpr double kAccelBiasSigma = 0.5;
 constexpr double kMountingRotationSigma = 0.5;
 constexpr double kMountingPositionSigma = 0.3;
 constexpr double kTimeOffsetSigma = 0.1;
-/// Of gravity's components in m/s²: a surveyed frame is level to a degree or so, and any other is not known.
-constexpr double kLevelGravitySigma = 0.2;
+/// Of gravity's components in m/s²: a surveyed frame is level to a few degrees, and any other is not known.
+constexpr double kLevelGravitySigma = 0.5;
 constexpr double kFreeGravitySigma = 2.0;
 /// Gravity's norm varies by this much over the Earth.
 constexpr double kGravityNormSigma = 0.02;
@@ -80,6 +81,7 @@ FitProblem::FitProblem(const FitData& data, const FitOptions& options, bool open
         "range biases, tags or anchors are to be estimated, but there are no ranges and no TDoA");
   }
   FitGuess guess = guess_fit(data, options, found, summary);
+  heading_is_plain = guess.heading_is_plain;
   problem.add_trajectory(shifted(std::move(guess.trajectory), -found.origin));
   add_places(data);
 
@@ -130,6 +132,14 @@ void FitProblem::add_places(const FitData& data) {
                                  options_.anchor_sigma, used && options_.estimate.anchors,
                                  used && options_.estimate.range_bias));
   }
+  // An antenna delay that was never calibrated lengthens all ranges alike, and can pull the path far out of
+  // the
+  // anchors' plane. Like the noise level, it is found from the data unless the user describes the ranges.
+  if (!data.ranges.empty() && !options_.estimate.range_bias && !options_.noise.range) {
+    common_bias_ = anchors_.front().bias;
+    problem.set_fixed(*common_bias_, false);
+    for (PlaceParameters& anchor : anchors_) anchor.bias = *common_bias_;
+  }
   tags_are_listed_ = !data.tags.empty() || options_.estimate.tags;
   const std::vector<Place> tags = data.tags.empty() ? std::vector<Place>{{"0"}} : data.tags;
   for (std::size_t i = 0; i < tags.size(); ++i) {
@@ -158,7 +168,7 @@ void FitProblem::add_imu(const FitData& data, const FitGuess& guess) {
                     stack(small(all(kMountingRotationSigma)), small(all(kMountingPositionSigma))));
   problem.set_prior(imu.time_offset, guess.imu_time_offset, Tangent<double>(kTimeOffsetSigma));
   problem.set_fixed(imu.mounting, !guess.estimate_imu_mounting);
-  problem.set_fixed(imu.time_offset, !options_.estimate.imu_time_offset);
+  problem.set_fixed(imu.time_offset, !guess.estimate_imu_time_offset);
 
   const std::vector levels{std::pair{&FitNoise::gyro, 1e-6}, std::pair{&FitNoise::accel, 1e-5}};
   const SensorOptions options{.loss = imu_loss(options_), .time_offset = imu.time_offset};
@@ -216,9 +226,8 @@ bool FitProblem::add(const PlaneSample& sample) {
 }
 
 Time FitProblem::time_of(const ImuSample& sample) const {
-  return options_.estimate.imu_time_offset
-             ? sample.time + from_seconds(problem.value(imu_parameters_->time_offset))
-             : sample.time;
+  return imu_parameters_ ? sample.time + from_seconds(problem.value(imu_parameters_->time_offset))
+                         : sample.time;
 }
 
 Tuning FitProblem::tuning() const {
@@ -234,10 +243,12 @@ Tuning FitProblem::tuning() const {
   for (const NoiseLevel& level : levels_) {
     if (!(options_.noise.*level.member)) tuning.noise.push_back({level.sensor, level.group, level.least});
   }
+  // Unbounded, the biases would stand in for motion that is rougher than white jerk. No real IMU drifts
+  // faster.
   if (imu_parameters_ && !options_.noise.gyro_random_walk)
-    tuning.drift.push_back({imu_parameters_->gyro_bias, 1e-6});
+    tuning.drift.push_back({imu_parameters_->gyro_bias, 1e-5, 1e-3});
   if (imu_parameters_ && !options_.noise.accel_random_walk)
-    tuning.drift.push_back({imu_parameters_->accel_bias, 1e-5});
+    tuning.drift.push_back({imu_parameters_->accel_bias, 1e-4, 2e-2});
   return tuning;
 }
 
@@ -271,6 +282,18 @@ void FitProblem::approach(const std::string& stage, int iterations) {
   set_losses(options_.loss);
 }
 
+bool FitProblem::drop_common_bias() {
+  if (!common_bias_) return false;
+  const auto [bias, sigma] = estimate_of(problem, *common_bias_);
+  // One within the noise may as well be the anchors' own biases, which a common one would misread.
+  const bool evident = std::abs(bias) > std::max(ranges_->options().sigma.front(), 5.0 * sigma);
+  // A window may yet learn what its opening stretch leaves open.
+  if (evident || (open_ended_ && sigma > 0.01)) return false;
+  problem.set_value(*common_bias_, 0.0);
+  problem.set_fixed(*std::exchange(common_bias_, std::nullopt));
+  return true;
+}
+
 void FitProblem::solve() {
   approach("Approach", 10);
   SolveOptions solver{
@@ -279,6 +302,10 @@ void FitProblem::solve() {
     last_solve_ = solve_stage(problem, "Fit", solver, options_, summary);
     solver.tuning.representation = false;
   } while (halve_knot_spacing());
+  if (drop_common_bias())
+    last_solve_ = solve_stage(
+        problem, "Fit", {.max_iterations = options_.max_iterations, .tolerance = 1e-5, .covariance = true},
+        options_, summary);
 }
 
 void FitProblem::follow() {

@@ -63,6 +63,7 @@ class FitProblem {
   Problem problem;
   Survey found;
   Summary summary;
+  bool heading_is_plain = true;
 
  private:
   /// One of the noise levels in FitNoise, and its place in the problem.
@@ -95,6 +96,7 @@ class FitProblem {
   void warn_of_layout(const FitData& data);
   void set_losses(LossKind kind);
   bool halve_knot_spacing();
+  bool drop_common_bias();
   void warn_of_parameters(std::vector<std::string>& warnings) const;
   [[nodiscard]] Eigen::Vector3d local(const Eigen::Vector3d& position) const {
     return eigen(small(position) - found.origin);
@@ -109,6 +111,7 @@ class FitProblem {
   std::vector<PlaceParameters> tags_;
   bool tags_are_listed_ = false;
   Parameter<Eigen::Vector3d> body_origin_;
+  std::optional<Parameter<double>> common_bias_;  ///< While all anchors share one that is estimated.
   std::optional<ImuParameters> imu_parameters_;
   Sensor<PoseModel>* poses_ = nullptr;
   Sensor<PositionModel>* positions_ = nullptr;

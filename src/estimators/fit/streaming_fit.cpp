@@ -13,8 +13,8 @@ namespace {
 
 /// Seconds over which tuned levels forget.
 constexpr double kTuningMemory = 10.0;
-/// The opening stretch doubles while an IMU's heading is unknown, up to this many seconds.
-constexpr double kLongestOpening = 45.0;
+/// While an IMU's heading is unknown, the opening stretch grows to this, and then to twice this.
+constexpr Time kSecondOpening = std::chrono::seconds(20);
 constexpr double kKnownHeading = 0.25;  // rad
 /// One update bridges at most this many knots: past that, a stamp is wrong.
 constexpr double kMostNewKnots = 200'000;
@@ -81,7 +81,7 @@ class StreamingFit::Engine {
 
   [[nodiscard]] FitResult result() const {
     if (!fit_) throw InputError("there is no estimate yet: the opening stretch is still coming in");
-    detail::MotionAudit audit = audit_.value_or(fit_->make_audit());
+    detail::MotionAudit audit = *audit_;
     audit.add(window, window.size());
     FitResult result = fit_->describe(audit);
     result.trajectory = window;
@@ -140,21 +140,22 @@ class StreamingFit::Engine {
     tuning_.representation = false;
     adapted_ = *latest_;
 
-    // A prior that is linearised at a wrong heading would hold on to it.
+    audit_ = fit_->make_audit();
+    if (history) history.emplace();
+
+    // A prior that is linearised at a wrong heading would hold on to it, so such a start is made again later.
     const StateMatrix& covariance = solved.covariance().knots[solved.size() / 2];
-    const bool lost = !opening_data_.imu.empty() &&
-                      covariance(0, 0) + covariance(1, 1) + covariance(2, 2) > kKnownHeading * kKnownHeading;
-    opening_ *= 2;
-    opened_ = !lost || to_seconds(opening_) > kLongestOpening;
+    const bool lost = !opening_data_.imu.empty() && covariance(0, 0) + covariance(1, 1) + covariance(2, 2) > kKnownHeading * kKnownHeading;
+    opening_ = std::max(2 * opening_, kSecondOpening);
+    opened_ = (!lost && fit_->heading_is_plain) || opening_ > 2 * kSecondOpening;
     if (!opened_) return;
     opening_data_ = {.anchors = std::move(opening_data_.anchors), .tags = std::move(opening_data_.tags)};
-    audit_ = fit_->make_audit();
   }
 
   /// Lets go of the knots that have left the window, as the last update estimated them.
   void retire() {
     const std::size_t count = window.knot_before(*latest_ - window_);
-    if (!opened_ || count == 0) return;
+    if (count == 0) return;
     audit_->add(window, count);
     if (history) history->add(window, count);
     fit_->marginalize_before(window.times()[count]);

@@ -14,9 +14,10 @@ constexpr int kMostRounds = 12;
 /// One variance under estimation. Scaling it by its balance converges in a few rounds (MacKay, 1992).
 class Level {
  public:
-  Level(int balance, double variance, double least, std::function<void(double)> apply)
-      : balance_(balance), variance_(variance), least_(least), apply_(std::move(apply)) {
-    if (!(least > 0.0)) throw InputError("the least value of a level to tune must be positive");
+  Level(int balance, double variance, double least, std::function<void(double)> apply, double most = 1e20)
+      : balance_(balance), variance_(variance), least_(least), most_(most), apply_(std::move(apply)) {
+    if (!(least > 0.0 && least <= most))
+      throw InputError("the bounds of a level to tune must be positive and in order");
   }
 
   /// Moves the variance towards its balance, and returns whether that still mattered.
@@ -58,8 +59,7 @@ class Level {
 
   double move(double log_factor) {
     const double before = variance_;
-    variance_ =
-        std::clamp(variance_ * std::exp(std::clamp(log_factor, -7.0, 7.0)), std::min(least_, 1e20), 1e20);
+    variance_ = std::clamp(variance_ * std::exp(std::clamp(log_factor, -7.0, 7.0)), least_, most_);
     apply();
     return std::log(variance_ / before);
   }
@@ -67,6 +67,7 @@ class Level {
   int balance_;
   double variance_;
   double least_;
+  double most_;
   std::function<void(double)> apply_;
   double last_pull_ = 0.0;
   double last_step_ = 0.0;
@@ -109,7 +110,8 @@ Level drift_level(const Layout& layout, const Tuning::Drift& drift) {
     throw InputError(parameter.name + " does not drift, so its drift cannot be tuned");
   return {drift_index(layout, drift.parameter.index), parameter.random_walk * parameter.random_walk,
           drift.least * drift.least,
-          [&parameter](double variance) { parameter.random_walk = std::sqrt(variance); }};
+          [&parameter](double variance) { parameter.random_walk = std::sqrt(variance); },
+          drift.most * drift.most};
 }
 
 std::vector<Level> levels_of(const Layout& layout, const Tuning& tuning) {
