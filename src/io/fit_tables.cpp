@@ -145,7 +145,7 @@ class UwbColumns {
 }  // namespace
 
 std::vector<Place> read_places(const Source& source, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
   // pandas leaves the heading of its index empty.
   Source named = source;
   if (!table->header().empty() && table->header().front().empty() &&

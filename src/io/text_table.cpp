@@ -44,9 +44,19 @@ bool is_row_of_units(const Cells& cells) {
   });
 }
 
+bool is_value(std::string_view cell) { return parse_number(cell) || parse_stamp(cell); }
+
+/// Tells ids from the words of a title. `cells` are those of `line` that are filled.
+bool is_row_with_ids(std::string_view line, std::string_view previous, char separator, const Cells& cells) {
+  if (cells.size() < 3) return false;
+  if (separator == ' ') return is_value(cells.front()) && is_value(cells.back());
+  // Under a header of its own width, one number will do: a damaged first row must not pass for the header.
+  const bool has_header = std::ranges::count(line, separator) == std::ranges::count(previous, separator);
+  return std::ranges::count_if(cells, is_value) >= (has_header ? 1 : 2);
+}
+
 /// The separator that makes the most of `line` numbers, or nothing if the line is not a row of data.
-std::optional<char> detect_separator(std::string_view line, Rows rows) {
-  const auto is_value = [](std::string_view cell) { return parse_number(cell) || parse_stamp(cell); };
+std::optional<char> detect_separator(std::string_view line, std::string_view previous, Rows rows) {
   std::optional<char> best;
   std::pair<double, std::ptrdiff_t> best_score;
   Cells cells;
@@ -54,9 +64,7 @@ std::optional<char> detect_separator(std::string_view line, Rows rows) {
     split_cells(line, separator, cells);
     std::erase(cells, std::string_view());
     const std::ptrdiff_t values = std::count_if(cells.begin(), cells.end(), is_value);
-    // Between blanks, only a time first and a length last tell ids from the words of a title.
-    const bool among_ids = rows == Rows::kWithIds && values >= 2 &&
-                           (separator != ' ' || (is_value(cells.front()) && is_value(cells.back())));
+    const bool among_ids = rows == Rows::kWithIds && is_row_with_ids(line, previous, separator, cells);
     if (values == 0 || (values < 3 && !is_value(cells.front()) && !among_ids)) continue;
     // A cell that still holds one of these shows that the line was split at its decimal commas.
     const auto is_unsplit = [&](std::string_view cell) { return cell.find_first_of(";\t") != cell.npos; };
@@ -141,7 +149,9 @@ class TextTable final : public Table {
   std::string_view find_first_row(std::vector<std::string>& above, Rows rows) {
     while (const auto line = lines_.next()) {
       if (is_empty_row(*line)) continue;
-      if (const auto separator = is_comment(trim(*line)) ? std::nullopt : detect_separator(*line, rows)) {
+      const std::string_view previous = above.empty() ? std::string_view() : above.back();
+      if (const auto separator =
+              is_comment(trim(*line)) ? std::nullopt : detect_separator(*line, previous, rows)) {
         separator_ = *separator;
         return *line;
       }

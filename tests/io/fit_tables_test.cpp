@@ -58,6 +58,12 @@ TEST_F(FitTables, UnknownIdsAreNamedWithTheirLine) {
   EXPECT_THAT(range_refusal("1,2,7,1\n"), HasSubstr("--anchors"));
 }
 
+TEST_F(FitTables, ADamagedFirstRowIsNotTakenForTheHeader) {
+  EXPECT_THAT(range_refusal("t,tag,anchor,range\nn/a,left,A1,1\n2,left,A1,1\n"),
+              HasSubstr("line 2, column t"));
+  EXPECT_THAT(place_refusal("id,x,y,z\nA0,1,2,n/a\nA1,4,5,6\n"), HasSubstr("line 2, column z"));
+}
+
 TEST_F(FitTables, AMissingTagIsTheOnlyOneOrTheOrigin) {
   EXPECT_EQ(ranges("t,anchor,range\n1,7,1\n").at(0).tag, 2);
   EXPECT_EQ(tags.at(2).position.norm(), 0.0);
