@@ -1,5 +1,6 @@
 #include "solver/chain_factor.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -103,7 +104,7 @@ void ChainFactor::account(ConstView factor) {
   }
 }
 
-void ChainFactor::step(const Point& point, double length, StepKind kind, Point& result) const {
+double ChainFactor::step(const Point& point, double length, StepKind kind, Point& result) const {
   const int n = layout_.chain;
   const int count = layout_.trajectories;
   std::vector<double> change(layout_.width);
@@ -120,13 +121,16 @@ void ChainFactor::step(const Point& point, double length, StepKind kind, Point& 
     shape.add(&result.values[place.value], &change[place.column]);
     if (shape.rotates) renormalize(&result.values[place.value]);
   }
+  double widest_squared = 0.0;
   for (std::size_t stage = 0;; ++stage) {
+    for (int t = 0; t < count; ++t)
+      widest_squared = std::max(widest_squared, dot(load(y + 18 * t), load(y + 18 * t)));
     State* const knots = &result.knots[stage * count];
     for (std::ptrdiff_t t = 0; t < count && (stage == 0 || kind == StepKind::kDirect); ++t) {
       knots[t] = moved(layout_.model(static_cast<int>(t)).representation, knots[t], y + 18 * t);
     }
     for (int i = 0; i < layout_.drifts; ++i) result.drift[stage * layout_.drifts + i] += y[18 * count + i];
-    if (stage + 1 == layout_.stages()) return;
+    if (stage + 1 == layout_.stages()) return std::sqrt(widest_squared);
 
     back_substitute(columns(stage), e);
     for (int i = 18 * count; i < n; ++i) y[i] += e[i];

@@ -28,8 +28,9 @@ class ChainFactor {
   /// Of the normal equations.
   [[nodiscard]] double log_determinant() const { return log_determinant_; }
 
-  /// Writes where a step of relative `length` from `point` leads.
-  void step(const Point& point, double length, StepKind kind, Point& result) const;
+  /// Writes where a step of relative `length` from `point` leads. Returns the widest angle that a knot turns
+  /// by.
+  double step(const Point& point, double length, StepKind kind, Point& result) const;
 
   /// The factor's columns for a stage's e, with a row for each of the stage's variables.
   [[nodiscard]] ConstView columns(std::size_t stage) const {

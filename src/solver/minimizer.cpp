@@ -18,6 +18,10 @@ constexpr double kMostDamping = 1e8;
 /// A step that promises less than this moves no variable by more than 1e-6 σ.
 constexpr double kNegligibleCost = 5e-13;
 
+/// A knot that turns further than this in one step is far outside the linear model. If the cost falls all the
+/// same, that is luck, and the step may have wound the trajectory into another valley.
+constexpr double kWidestTurn = 1.0;
+
 /// Estimates whose costs differ by less than this explain the data about equally well.
 constexpr double kIndistinguishable = 3.0;
 
@@ -53,7 +57,7 @@ double Minimizer::try_step(double length) {
   const double promised = factor.promised() * length * (2.0 - length);
   if (!(promised > 0.0)) return 0.0;
   const auto attempt = [&](StepKind kind, Point& candidate) {
-    factor.step(point, length, kind, candidate);
+    if (factor.step(point, length, kind, candidate) > kWidestTurn) return Totals{HUGE_VAL};
     Totals reached = pass.run(candidate, StagePass::Want::kCost);
     if (!std::isfinite(reached.cost)) reached.cost = HUGE_VAL;
     return reached;

@@ -64,9 +64,12 @@ TEST_F(Sensors, MountedImuFeelsTheMotionOfItsOwnFrame) {
     constexpr double kStep = 1e-4;
     const auto pose_at = [&](double t) { return propagate({}, state, t).pose() * mounting; };
     const Vector3d bend = pose_at(kStep).position - 2.0 * pose_at(0.0).position + pose_at(-kStep).position;
-    const MountedImuModel model{so3::log((pose_at(-kStep).inverse() * pose_at(kStep)).rotation) / (2 * kStep),
-                                pose_at(0.0).rotation.conjugate() * Vector3d(bend / (kStep * kStep) - gravity)};
-    EXPECT_LT(difference(model.residual(state, zero, zero, gravity, mounting), Eigen::Vector<double, 6>::Zero()), 1e-5);
+    const MountedImuModel model{
+        so3::log((pose_at(-kStep).inverse() * pose_at(kStep)).rotation) / (2 * kStep),
+        pose_at(0.0).rotation.conjugate() * Vector3d(bend / (kStep * kStep) - gravity)};
+    EXPECT_LT(
+        difference(model.residual(state, zero, zero, gravity, mounting), Eigen::Vector<double, 6>::Zero()),
+        1e-5);
     expect_ok(check_jacobian(model, {state}, {any_vector(), any_vector(), gravity, mounting}));
   }
 }
@@ -80,7 +83,8 @@ TEST_F(Sensors, RangeTdoaAndPlane) {
     const Vector3d world = state.pose() * tag;
     EXPECT_NEAR(RangeModel{2.0}.residual(state, tag, a, 0.3)[0], (world - a).norm() + 0.3 - 2.0, 1e-13);
     expect_ok(check_jacobian(RangeModel{2.0}, {state}, {tag, a, 0.3}));
-    EXPECT_NEAR(TdoaModel{2.0}.residual(state, tag, a, b, 0.3, 0.7)[0], (world - b).norm() - (world - a).norm() + 0.4 - 2.0, 1e-13);
+    EXPECT_NEAR(TdoaModel{2.0}.residual(state, tag, a, b, 0.3, 0.7)[0],
+                (world - b).norm() - (world - a).norm() + 0.4 - 2.0, 1e-13);
     expect_ok(check_jacobian(TdoaModel{2.0}, {state}, {tag, a, b, 0.3, 0.7}));
     const PlaneModel plane{tag, a.normalized(), 1.5};
     EXPECT_NEAR(plane.residual(state)[0], plane.normal.dot(world) + 1.5, 1e-13);

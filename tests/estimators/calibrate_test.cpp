@@ -24,8 +24,9 @@ Eigen::Vector<double, 6> mounting_error(const Pose& estimate, const Pose& truth)
 }
 
 /// Each error is small, and no larger than the stated σ allows.
-void expect_recovers(const CameraImuSimulation& truth, const CalibrationResult& result, std::size_t warnings = 0) {
-EXPECT_TRUE(result.summary.converged);
+void expect_recovers(const CameraImuSimulation& truth, const CalibrationResult& result,
+                     std::size_t warnings = 0) {
+  EXPECT_TRUE(result.summary.converged);
   EXPECT_THAT(result.summary.warnings, testing::SizeIs(warnings));
   EXPECT_LT(evaluate(result.trajectory, truth.truth).absolute.position.rmse, 1e-3);
   for (std::size_t c = 0; c < result.cameras.size(); ++c) {
@@ -74,7 +75,7 @@ TEST(Calibrate, CopesWithOutliersGapsAndAClockForEachCamera) {
     camera.frames.erase(camera.frames.begin() + 80, camera.frames.begin() + 130);
   const CalibrationResult result = calibrate(truth.data);
   expect_recovers(truth, result, 1);
-EXPECT_THAT(result.summary.warnings, Contains(HasSubstr("lasts 2.55 s")));
+  EXPECT_THAT(result.summary.warnings, Contains(HasSubstr("lasts 2.55 s")));
   EXPECT_NEAR(
       static_cast<double>(result.cameras[0].outliers) / static_cast<double>(result.cameras[0].corners), 0.05,
       0.01);
@@ -91,7 +92,8 @@ TEST(Calibrate, GivesTheSameResultOnAnyNumberOfThreads) {
 TEST(Calibrate, WarnsOfMotionThatCannotDetermineTheMounting) {
   const CalibrationResult planar = calibrate(simulate_camera_imu({.duration = 8.0, .planar = true}).data);
   EXPECT_THAT(planar.summary.warnings, Contains(HasSubstr("one axis")));
-EXPECT_THAT(planar.summary.warnings, Contains(HasSubstr("do not determine the position of camera 0 along")));
+  EXPECT_THAT(planar.summary.warnings,
+              Contains(HasSubstr("do not determine the position of camera 0 along")));
   const CalibrationResult resting = calibrate(simulate_camera_imu({.duration = 3.0, .speed = 0.0}).data);
   EXPECT_THAT(resting.summary.warnings, Contains(HasSubstr("hardly turns")));
   EXPECT_GT(resting.cameras[0].T_imu_cam.sigma.tail<3>().maxCoeff(), 0.01);

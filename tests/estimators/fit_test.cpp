@@ -59,13 +59,16 @@ TEST(Fit, PicksTheRepresentationOfThePapersMotionsAndSaysThatRollIsOpen) {
 }
 
 TEST(Fit, StartsItselfFromPlanesAlone) {
-  FitScenario scenario = planes_scenario();
-  scenario.rates = {.planes = 600.0};
-  scenario.outlier_fraction = 0.03;
-  const Fitted run(scenario);
-  EXPECT_LT(run.position_error, 0.015);
-  EXPECT_LT(run.rotation_error, 0.005);
-  EXPECT_THAT(run.warnings, IsEmpty());
+  for (FitScenario scenario = planes_scenario(); scenario.seed <= 5; ++scenario.seed) {
+    SCOPED_TRACE(scenario.seed);
+    scenario.duration = 10.0;
+    scenario.rates = {.planes = 600.0};
+    scenario.outlier_fraction = 0.03;
+    const Fitted run(scenario);
+    EXPECT_LT(run.position_error, 0.015);
+    EXPECT_LT(run.rotation_error, 0.005);
+    EXPECT_THAT(run.warnings, IsEmpty());
+  }
 }
 
 TEST(Fit, FusesTdoaWithAnImuAndCountsItsOutliers) {

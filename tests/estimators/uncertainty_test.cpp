@@ -28,10 +28,13 @@ struct Trial {
     data.anchors = {{"a", {60, 0, 0}}, {"b", {0, 60, 0}}, {"c", {0, 0, 60}}, {"d", {-40, -40, -40}}};
     for (std::size_t i = 0; i + 10 < truth.size(); ++i) {
       const int anchor = static_cast<int>(i % 4);
-      data.ranges.push_back({substep_time(i), 0, anchor, (truth[i].position - data.anchors[anchor].position).norm() + random.normal(0.02)});
+      data.ranges.push_back(
+          {substep_time(i), 0, anchor,
+           (truth[i].position - data.anchors[anchor].position).norm() + random.normal(0.02)});
       if (i % 8 == 0) data.poses.push_back({substep_time(i), noisy_pose(truth[i], 0.005, 0.03, random)});
     }
-    options = {{representation, Kinematics::kExact, kSpacing, 0.1, 1.0}, {.pose_rotation = 0.005, .pose_position = 0.03, .range = 0.02}};
+    options = {{representation, Kinematics::kExact, kSpacing, 0.1, 1.0},
+               {.pose_rotation = 0.005, .pose_position = 0.03, .range = 0.02}};
   }
 
   std::vector<State> truth;
@@ -63,14 +66,17 @@ TEST_P(Honesty, MeanNeesOfABatchAndOfAWindowIsNearItsDegreesOfFreedom) {
       } else {
         estimate = fit(trial.data, trial.options).trajectory;
       }
-      const auto at = [&](std::size_t i) { return nees(estimate, substep_time(i), trial.truth[i]) / kTrials; };
+      const auto at = [&](std::size_t i) {
+        return nees(estimate, substep_time(i), trial.truth[i]) / kTrials;
+      };
       for (std::size_t i = 0; i < 400; i += 25) {
         means[0] += at(i) / 16;
         means[1] += at(i + 2) / 16;
       }
       means[2] += at(410);
     }
-    std::cout << (window ? "window" : "batch") << " NEES: " << means[0] << ", " << means[1] << ", " << means[2] << '\n';
+    std::cout << (window ? "window" : "batch") << " NEES: " << means[0] << ", " << means[1] << ", "
+              << means[2] << '\n';
     for (const double mean : means) EXPECT_NEAR(mean, 18.0, 0.2 * 18.0);
   }
 }
@@ -99,8 +105,13 @@ INSTANTIATE_TEST_SUITE_P(Fit, Honesty, testing::Values(Representation::kSO3xR3, 
 
 TEST(StreamingFit, EqualsTheBatchOnALinearProblemEvenWithLateSamples) {
   Random random(3);
-  const std::vector<State> truth = draw_motion(isotropic_model(Representation::kSO3xR3, 1.0, 5.0), {}, kSpacing, 200, kSubsteps, random);
-  FitOptions options{{.knot_spacing = kSpacing, .rotation_jerk_psd = 1.0, .translation_jerk_psd = 5.0, .loss = LossKind::kNone}, {.position = 0.02}};
+  const std::vector<State> truth =
+      draw_motion(isotropic_model(Representation::kSO3xR3, 1.0, 5.0), {}, kSpacing, 200, kSubsteps, random);
+  FitOptions options{{.knot_spacing = kSpacing,
+                      .rotation_jerk_psd = 1.0,
+                      .translation_jerk_psd = 5.0,
+                      .loss = LossKind::kNone},
+                     {.position = 0.02}};
   options.window = 0.6;
   StreamingFit stream({}, options, 0.6);
   options.window.reset();

@@ -14,7 +14,8 @@ struct DrawnProblem {
   DrawnProblem(const MotionModel& truth, const State& start, int intervals, double wrong_by) {
     Random random(5);
     const std::vector<State> states = draw_motion(truth, start, 0.05, intervals, 4, random);
-    Trajectory initial(isotropic_model(Representation::kSO3xR3, wrong_by * truth.rotation_jerk_psd(0, 0), wrong_by * truth.translation_jerk_psd(0, 0)));
+    Trajectory initial(isotropic_model(Representation::kSO3xR3, wrong_by * truth.rotation_jerk_psd(0, 0),
+                                       wrong_by * truth.translation_jerk_psd(0, 0)));
     poses = &problem.add_sensor<PoseModel>({.sigma = {5 * kRotationSigma, kPositionSigma / 5}});
     for (std::size_t i = 0; i < states.size(); ++i) {
       const Time time = from_seconds(0.0125 * static_cast<double>(i));
@@ -83,7 +84,8 @@ TEST(Tuning, FindsARandomWalkAndIsNotSwayedByOutliers) {
   for (int i = 0; i < 4000; ++i) {
     drifted += random.normal(0.05 * std::sqrt(0.01));
     poses.add(from_seconds(0.01 * i), {});
-    heights.add(from_seconds(0.01 * i), {drifted + random.normal(0.03) + (i % 7 == 3 ? random.uniform(-20.0, 20.0) : 0.0)}, bias);
+    heights.add(from_seconds(0.01 * i),
+                {drifted + random.normal(0.03) + (i % 7 == 3 ? random.uniform(-20.0, 20.0) : 0.0)}, bias);
   }
   const SolveSummary summary = problem.solve({.tuning = {.noise = {{&heights}}, .drift = {{bias}}}});
   EXPECT_NEAR(problem.drift(bias) / 0.05, 1.0, 0.2);
@@ -95,7 +97,9 @@ double log_determinant(Dense m) {
   double result = 0.0;
   for (int k = 0; k < m.rows(); ++k) {
     result += std::log(m(k, k));
-    m = tabulate(m.rows(), m.cols(), [&](int i, int j) { return i > k && j > k ? m(i, j) - m(i, k) * m(k, j) / m(k, k) : m(i, j); });
+    m = tabulate(m.rows(), m.cols(), [&](int i, int j) {
+      return i > k && j > k ? m(i, j) - m(i, k) * m(k, j) / m(k, k) : m(i, j);
+    });
   }
   return result;
 }

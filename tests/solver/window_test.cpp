@@ -45,7 +45,9 @@ TEST_P(Window, MarginalisingAtTheOptimumKeepsItAndItsCovariance) {
   EXPECT_TRUE(problem.solve({.tolerance = 1e-14, .covariance = true}).converged);
   for (const double seconds : {0.8, 0.9, 1.0}) {
     EXPECT_LT(distance(problem.trajectory().at(time_at(seconds)), whole.at(time_at(seconds))), 1e-5);
-    EXPECT_LT(difference(problem.trajectory().covariance_at(time_at(seconds)), whole.covariance_at(time_at(seconds))), 1e-6);
+    EXPECT_LT(difference(problem.trajectory().covariance_at(time_at(seconds)),
+                         whole.covariance_at(time_at(seconds))),
+              1e-6);
   }
   const Eigen::MatrixXd kept = problem.covariance({offset, bias});
   for (int i = 0; i < 4; ++i) EXPECT_NEAR(kept(i, i) / parameters(i, i), 1.0, 1e-5);

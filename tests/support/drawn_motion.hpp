@@ -9,8 +9,8 @@ namespace gptraj::test {
 
 /// A motion drawn from the model itself, with isotropic jerk: its states `substeps` to a knot interval. The
 /// jerk is integrated in each knot's chart by many small steps, so nothing here relies on Q.
-inline std::vector<State> draw_motion(const MotionModel& model, const State& start, double spacing, int intervals,
-                                      int substeps, Random& random) {
+inline std::vector<State> draw_motion(const MotionModel& model, const State& start, double spacing,
+                                      int intervals, int substeps, Random& random) {
   constexpr int kKicks = 8;
   const double dt = spacing / (substeps * kKicks);
   std::vector<State> states{start};
@@ -32,7 +32,8 @@ inline std::vector<State> draw_motion(const MotionModel& model, const State& sta
 }
 
 inline MotionModel isotropic_model(Representation representation, double rotation, double translation) {
-  return {representation, Kinematics::kExact, eigen(detail::scalar_matrix(rotation)), eigen(detail::scalar_matrix(translation))};
+  return {representation, Kinematics::kExact, eigen(detail::scalar_matrix(rotation)),
+          eigen(detail::scalar_matrix(translation))};
 }
 
 inline Pose noisy_pose(const State& state, double rotation_sigma, double position_sigma, Random& random) {

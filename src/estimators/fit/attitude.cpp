@@ -154,7 +154,7 @@ Attitude find_attitude(const std::vector<PoseSample>& path, const std::vector<Im
 
   const Rotation to_world = headings.z_down ? Rotation{0.0, {1.0, 0.0, 0.0}} : kNoRotation;
   result.gravity = to_world * result.gravity;
-  
+
   result.agreement = headings.agreement;
   for (PoseSample& sample : result.poses) {
     const auto i = static_cast<std::size_t>((sample.time - path.front().time) / kGrid);

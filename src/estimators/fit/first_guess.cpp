@@ -167,7 +167,8 @@ void turn_path_by_imu(std::vector<PoseSample>& path, bool path_turns, const FitD
   adopt_time_offset(clock.offset, clock.plain, options, guess, summary);
   const Attitude attitude = find_attitude(path, data.imu, from_seconds(guess.imu_time_offset));
   guess.gravity = attitude.gravity;
-  guess.heading_is_plain = attitude.agreement > (found.last - found.first > std::chrono::seconds(15) ? 0.55 : 0.97);
+  guess.heading_is_plain =
+      attitude.agreement > (found.last - found.first > std::chrono::seconds(15) ? 0.55 : 0.97);
   guess.gyro_bias = attitude.gyro_bias;
   if (attitude.gravity.z > 0.0)
     summary.notes.emplace_back("the world's z axis points down, by the IMU's accelerations");

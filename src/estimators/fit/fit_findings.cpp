@@ -44,7 +44,7 @@ void FitProblem::warn_of_parameters(std::vector<std::string>& warnings) const {
                    {"the position of " + name, "the world", "m", kUnlearnt * options_.anchor_sigma},
                    warnings);
     // TDoA leave the biases' common part open, which harms nothing.
-    if (ranges_ != nullptr && !common_bias_)
+    if (ranges_ && !common_bias_)
       warn_of_scalar(problem, anchor.bias, {"the range bias of " + name, "", "m", 0.15}, warnings);
   }
   for (const PlaceParameters& tag : tags_) {
@@ -53,8 +53,6 @@ void FitProblem::warn_of_parameters(std::vector<std::string>& warnings) const {
                    warnings);
   }
   if (!imu_parameters_) return;
-  warn_of_mounting(problem, imu_parameters_->mounting, "the IMU", "the body", 0.1, 0.1, warnings);
-  warn_of_scalar(problem, imu_parameters_->time_offset, {"the IMU's time offset", "", "s", 0.03}, warnings);
   warn_of_vector(problem, imu_parameters_->gyro_bias, 0,
                  {"the gyroscope's bias", "the IMU's frame", "rad/s", 0.05}, warnings);
   warn_of_vector(problem, imu_parameters_->accel_bias, 0,
@@ -90,6 +88,11 @@ FitResult FitProblem::describe(const MotionAudit& motion) const {
     result.imu = {estimate_of(problem, gyro_bias), estimate_of(problem, accel_bias),
                   estimate_of(problem, gravity), estimate_of(problem, mounting),
                   estimate_of(problem, offset)};
+    result.imu->time_offset.value = to_seconds(imu_shift_) - result.imu->time_offset.value;
+    if (placed_imu_) {
+      result.imu->T_body_imu = placed_imu_->T_body_imu;
+      result.imu->time_offset = placed_imu_->time_offset;
+    }
     result.noise.gyro_random_walk = problem.drift(gyro_bias);
     result.noise.accel_random_walk = problem.drift(accel_bias);
   }
@@ -100,7 +103,7 @@ FitResult FitProblem::describe(const MotionAudit& motion) const {
     stream.used += last_solve_.sensors[s].measurements;
     stream.outliers += last_solve_.sensors[s].outliers;
     if (stream.outliers == 0) continue;
-    const bool many = stream.outliers > stream.used / 5;
+    const bool many = stream.outliers > stream.used / 7;
     (many ? warnings : result.summary.notes)
         .push_back(stream.name + ": " + std::to_string(stream.outliers) + " of " +
                    std::to_string(stream.used) + " samples are outliers" +

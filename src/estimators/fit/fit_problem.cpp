@@ -52,12 +52,29 @@ Trajectory shifted(Trajectory trajectory, const Vec3& shift) {
   return trajectory;
 }
 
+/// The trajectory of a frame that is fixed to the moving one, read `lag` later. It is only a start.
+Trajectory carried(const Trajectory& trajectory, const Pose& offset, Time lag) {
+  Trajectory result(trajectory.model());
+  for (const Time time : trajectory.times()) {
+    State state = trajectory.at(std::clamp(time + lag, trajectory.start_time(), trajectory.end_time()));
+    const Rotation rotation = small(state.rotation);
+    const Vec3 arm = small(offset.position);
+    const Vec3 omega = small(state.angular_velocity);
+    state.position = eigen(small(state.position) + rotation * arm);
+    state.velocity = eigen(small(state.velocity) + rotation * cross(omega, arm));
+    state.angular_velocity = eigen(conjugate(small(offset.rotation)) * omega);
+    state.angular_acceleration = eigen(conjugate(small(offset.rotation)) * small(state.angular_acceleration));
+    state.rotation = eigen(rotation * small(offset.rotation));
+    result.append(time, state);
+  }
+  return result;
+}
+
 }  // namespace
 
 template <class Model>
-Sensor<Model>* FitProblem::add_sensor(
-    const std::string& name, std::size_t count, const FitNoise& noise,
-    const std::vector<std::pair<std::optional<double> FitNoise::*, double>>& levels, SensorOptions options) {
+Sensor<Model>* FitProblem::add_sensor(const std::string& name, std::size_t count, const FitNoise& noise,
+                                      const Levels& levels, SensorOptions options) {
   if (count == 0) return nullptr;
   options.name = name;
   options.sigma.clear();
@@ -82,17 +99,65 @@ FitProblem::FitProblem(const FitData& data, const FitOptions& options, bool open
   }
   FitGuess guess = guess_fit(data, options, found, summary);
   heading_is_plain = guess.heading_is_plain;
+  if (guess.estimate_imu_mounting || guess.estimate_imu_time_offset) place_imu(data, guess);
+  build(data, std::move(guess));
+  warn_of_layout(data);
+}
+
+FitProblem::FitProblem(const FitData& data, FitOptions options, Survey surveyed, const FitGuess& guess)
+    : found(std::move(surveyed)), options_(std::move(options)), open_ended_(false), placing_imu_(true) {
+  build(data, guess);
+}
+
+// On the body's trajectory, the mounting and the clock would act through the angular acceleration and the
+// jerk, whose estimates are mostly the IMU's own noise. That noise would pass for knowledge of them. On the
+// IMU's trajectory they act through the pose and the velocity, so they are found there and then held.
+void FitProblem::place_imu(const FitData& data, FitGuess& guess) {
+  FitGuess of_imu = guess;
+  of_imu.trajectory = carried(guess.trajectory, guess.imu_mounting, Time::zero());
+  FitOptions options = options_;
+  options.representation = guess.trajectory.model().representation;
+  FitProblem placing(data, options, found, of_imu);
+  placing.solve();
+  summary.iterations += placing.summary.iterations;
+  summary.solve_seconds += placing.summary.solve_seconds;
+  const ImuParameters& imu = placing.imu_parameters_.value();
+  warn_of_mounting(placing.problem, imu.mounting, "the IMU", "the body", 0.1, 0.1, summary.warnings);
+  warn_of_scalar(placing.problem, imu.lag, {"the IMU's time offset", "", "s", 0.03}, summary.warnings);
+
+  const FitResult result = placing.describe(placing.make_audit());
+  placed_imu_ = result.imu.value();
+  guess.noise = result.noise;
+  guess.gyro_bias = small(placed_imu_->gyro_bias.value);
+  guess.imu_mounting = placed_imu_->T_body_imu.value;
+  guess.imu_time_offset = placed_imu_->time_offset.value;
+  guess.trajectory = carried(placing.in_world(placing.problem.trajectory()), guess.imu_mounting.inverse(),
+                             from_seconds(placing.problem.value(imu.lag)));
+  // A window holds them from then on, so its opening stretch must be long enough to show them.
+  heading_is_plain = heading_is_plain && found.last - found.first > std::chrono::seconds(15);
+}
+
+template <class Model>
+Stream<Model> FitProblem::add_stream(const std::string& name, std::size_t count, const FitNoise& noise,
+                                     const Levels& levels) {
+  if (!placing_imu_) return {add_sensor<Model>(name, count, noise, levels, {})};
+  return {nullptr,
+          add_sensor<SeenFromImu<Model>>(name, count, noise, levels, {.time_offset = imu_parameters_->lag}),
+          imu_parameters_->mounting};
+}
+
+void FitProblem::build(const FitData& data, FitGuess guess) {
   problem.add_trajectory(shifted(std::move(guess.trajectory), -found.origin));
   add_places(data);
-
+  if (!data.imu.empty()) add_imu_parameters(guess);
   const FitNoise& noise = guess.noise;
-  poses_ = add_sensor<PoseModel>("poses", data.poses.size(), noise,
+  poses_ = add_stream<PoseModel>("poses", data.poses.size(), noise,
                                  {{&FitNoise::pose_rotation, 1e-6}, {&FitNoise::pose_position, 1e-6}});
   positions_ =
-      add_sensor<PositionModel>("positions", data.positions.size(), noise, {{&FitNoise::position, 1e-6}});
-  ranges_ = add_sensor<RangeModel>("ranges", data.ranges.size(), noise, {{&FitNoise::range, 1e-5}});
-  tdoa_ = add_sensor<TdoaModel>("tdoa", data.tdoa.size(), noise, {{&FitNoise::tdoa, 1e-5}});
-  planes_ = add_sensor<PlaneModel>("planes", data.planes.size(), noise, {{&FitNoise::plane, 1e-5}});
+      add_stream<PositionModel>("positions", data.positions.size(), noise, {{&FitNoise::position, 1e-6}});
+  ranges_ = add_stream<RangeModel>("ranges", data.ranges.size(), noise, {{&FitNoise::range, 1e-5}});
+  tdoa_ = add_stream<TdoaModel>("tdoa", data.tdoa.size(), noise, {{&FitNoise::tdoa, 1e-5}});
+  planes_ = add_stream<PlaneModel>("planes", data.planes.size(), noise, {{&FitNoise::plane, 1e-5}});
   if (!data.imu.empty()) add_imu(data, guess);
 
   const Trajectory& trajectory = problem.trajectory();
@@ -103,10 +168,9 @@ FitProblem::FitProblem(const FitData& data, const FitOptions& options, bool open
       if (time < trajectory.start_time() || time > trajectory.end_time() || !add(sample)) ++unused;
     }
   });
-  if (unused > 0 && !open_ended)
+  if (unused > 0 && !open_ended_)
     summary.notes.push_back(std::to_string(unused) +
                             " IMU samples lie beyond the other measurements, and are not used");
-  warn_of_layout(data);
 }
 
 void FitProblem::add_places(const FitData& data) {
@@ -151,13 +215,13 @@ void FitProblem::add_places(const FitData& data) {
   }
 }
 
-void FitProblem::add_imu(const FitData& data, const FitGuess& guess) {
+void FitProblem::add_imu_parameters(const FitGuess& guess) {
   const ImuParameters& imu =
       imu_parameters_.emplace(ImuParameters{problem.add_parameter("gyroscope bias", eigen(guess.gyro_bias)),
                                             problem.add_parameter("accelerometer bias", all(0.0)),
                                             problem.add_parameter("gravity", eigen(guess.gravity)),
                                             problem.add_parameter("IMU mounting", guess.imu_mounting),
-                                            problem.add_parameter("IMU time offset", guess.imu_time_offset)});
+                                            problem.add_parameter("IMU time offset", 0.0)});
   problem.set_drift(imu.gyro_bias, *guess.noise.gyro_random_walk);
   problem.set_drift(imu.accel_bias, *guess.noise.accel_random_walk);
   problem.set_prior(imu.gyro_bias, all(0.0), all(kGyroBiasSigma));
@@ -166,37 +230,40 @@ void FitProblem::add_imu(const FitData& data, const FitGuess& guess) {
                     all(guess.gravity_is_vertical ? kLevelGravitySigma : kFreeGravitySigma));
   problem.set_prior(imu.mounting, guess.imu_mounting,
                     stack(small(all(kMountingRotationSigma)), small(all(kMountingPositionSigma))));
-  problem.set_prior(imu.time_offset, guess.imu_time_offset, Tangent<double>(kTimeOffsetSigma));
-  problem.set_fixed(imu.mounting, !guess.estimate_imu_mounting);
-  problem.set_fixed(imu.time_offset, !guess.estimate_imu_time_offset);
+  problem.set_prior(imu.lag, 0.0, Tangent<double>(kTimeOffsetSigma));
+  problem.set_fixed(imu.mounting, !(placing_imu_ && guess.estimate_imu_mounting));
+  problem.set_fixed(imu.lag, !(placing_imu_ && guess.estimate_imu_time_offset));
+  imu_shift_ = from_seconds(guess.imu_time_offset);
+}
 
-  const std::vector levels{std::pair{&FitNoise::gyro, 1e-6}, std::pair{&FitNoise::accel, 1e-5}};
-  const SensorOptions options{.loss = imu_loss(options_), .time_offset = imu.time_offset};
-  if (guess.estimate_imu_mounting) {
-    mounted_imu_ = add_sensor<MountedImuModel>("imu", data.imu.size(), guess.noise, levels, options);
+void FitProblem::add_imu(const FitData& data, const FitGuess& guess) {
+  const Levels levels{{&FitNoise::gyro, 1e-6}, {&FitNoise::accel, 1e-5}};
+  if (guess.estimate_imu_mounting && !placing_imu_) {
+    mounted_imu_ = add_sensor<MountedImuModel>("imu", data.imu.size(), guess.noise, levels,
+                                               {.loss = imu_loss(options_)});
   } else {
-    imu_ = add_sensor<ImuModel>("imu", data.imu.size(), guess.noise, levels, options);
+    imu_ = add_sensor<ImuModel>("imu", data.imu.size(), guess.noise, levels, {.loss = imu_loss(options_)});
   }
-  problem.add_sensor<GravityNorm>({"gravity", {kGravityNormSigma}}).add(found.first, {}, imu.gravity);
+  problem.add_sensor<GravityNorm>({"gravity", {kGravityNormSigma}})
+      .add(found.first, {}, imu_parameters_->gravity);
 }
 
 bool FitProblem::add(const PoseSample& sample) {
-  if (poses_ != nullptr) poses_->add(sample.time, {{sample.pose.rotation, local(sample.pose.position)}});
-  return poses_ != nullptr;
+  return poses_.add(sample.time, {{sample.pose.rotation, local(sample.pose.position)}});
 }
 
 bool FitProblem::add(const PositionSample& sample) {
-  if (positions_ != nullptr) positions_->add(sample.time, {local(sample.position)}, body_origin_);
-  return positions_ != nullptr;
+  return positions_.add(sample.time, {local(sample.position)}, body_origin_);
 }
 
 bool FitProblem::add(const ImuSample& sample) {
   if (!imu_parameters_) return false;
-  const auto& [gyro_bias, accel_bias, gravity, mounting, offset] = *imu_parameters_;
+  const auto& [gyro_bias, accel_bias, gravity, mounting, lag] = *imu_parameters_;
   if (imu_ != nullptr) {
-    imu_->add(sample.time, {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias, gravity);
+    imu_->add(time_of(sample), {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias,
+              gravity);
   } else {
-    mounted_imu_->add(sample.time, {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias,
+    mounted_imu_->add(time_of(sample), {sample.angular_velocity, sample.acceleration}, gyro_bias, accel_bias,
                       gravity, mounting);
   }
   return true;
@@ -204,30 +271,19 @@ bool FitProblem::add(const ImuSample& sample) {
 
 bool FitProblem::add(const RangeSample& sample) {
   const PlaceParameters& anchor = anchors_[sample.anchor];
-  if (ranges_ != nullptr)
-    ranges_->add(sample.time, {sample.range}, tags_[sample.tag].position, anchor.position, anchor.bias);
-  return ranges_ != nullptr;
+  return ranges_.add(sample.time, {sample.range}, tags_[sample.tag].position, anchor.position, anchor.bias);
 }
 
 bool FitProblem::add(const TdoaSample& sample) {
   const PlaceParameters& a = anchors_[sample.anchor_a];
   const PlaceParameters& b = anchors_[sample.anchor_b];
-  if (tdoa_ != nullptr)
-    tdoa_->add(sample.time, {sample.tdoa}, tags_[sample.tag].position, a.position, b.position, a.bias,
-               b.bias);
-  return tdoa_ != nullptr;
+  return tdoa_.add(sample.time, {sample.tdoa}, tags_[sample.tag].position, a.position, b.position, a.bias,
+                   b.bias);
 }
 
 bool FitProblem::add(const PlaneSample& sample) {
-  if (planes_ != nullptr)
-    planes_->add(sample.time,
-                 {sample.point, sample.normal, sample.offset + dot(small(sample.normal), found.origin)});
-  return planes_ != nullptr;
-}
-
-Time FitProblem::time_of(const ImuSample& sample) const {
-  return imu_parameters_ ? sample.time + from_seconds(problem.value(imu_parameters_->time_offset))
-                         : sample.time;
+  return planes_.add(sample.time,
+                     {sample.point, sample.normal, sample.offset + dot(small(sample.normal), found.origin)});
 }
 
 Tuning FitProblem::tuning() const {
@@ -286,7 +342,9 @@ bool FitProblem::drop_common_bias() {
   if (!common_bias_) return false;
   const auto [bias, sigma] = estimate_of(problem, *common_bias_);
   // One within the noise may as well be the anchors' own biases, which a common one would misread.
-  const bool evident = std::abs(bias) > std::max(ranges_->options().sigma.front(), 5.0 * sigma);
+  const bool evident =
+      std::abs(bias) >
+      std::max(last_solve_.sensors[(poses_ ? 1 : 0) + (positions_ ? 1 : 0)].sigma.front(), 5.0 * sigma);
   // A window may yet learn what its opening stretch leaves open.
   if (evident || (open_ended_ && sigma > 0.01)) return false;
   problem.set_value(*common_bias_, 0.0);

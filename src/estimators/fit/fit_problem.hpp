@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "estimators/fit/first_guess.hpp"
+#include "estimators/fit/mounted.hpp"
 #include "estimators/undetermined.hpp"
 #include "gptraj/sensors/mounted_imu.hpp"
 #include "gptraj/sensors/plane.hpp"
@@ -45,7 +46,7 @@ class FitProblem {
   [[nodiscard]] Vec3 body_rate(const ImuSample& sample) const;
 
   /// The time of a sample on the trajectory's clock.
-  [[nodiscard]] Time time_of(const ImuSample& sample) const;
+  [[nodiscard]] Time time_of(const ImuSample& sample) const { return sample.time + imu_shift_; }
   template <class Sample>
   [[nodiscard]] Time time_of(const Sample& sample) const {
     return sample.time;
@@ -77,7 +78,7 @@ class FitProblem {
   struct ImuParameters {
     Parameter<Eigen::Vector3d> gyro_bias, accel_bias, gravity;
     Parameter<Pose> mounting;
-    Parameter<double> time_offset;
+    Parameter<double> lag;  ///< From the body's clock to the trajectory's: zero but while the IMU is placed.
   };
 
   struct PlaceParameters {
@@ -86,12 +87,23 @@ class FitProblem {
     Parameter<double> bias;
   };
 
+  /// Members of FitNoise, each with the least value to believe.
+  using Levels = std::vector<std::pair<std::optional<double> FitNoise::*, double>>;
+
+  /// The problem that places an IMU: its trajectory is the IMU's, and its mounting and clock are free.
+  FitProblem(const FitData& data, FitOptions options, Survey surveyed, const FitGuess& guess);
+
+  void place_imu(const FitData& data, FitGuess& guess);
+  void build(const FitData& data, FitGuess guess);
   template <class Model>
   Sensor<Model>* add_sensor(const std::string& name, std::size_t count, const FitNoise& noise,
-                            const std::vector<std::pair<std::optional<double> FitNoise::*, double>>& levels,
-                            SensorOptions options = {});
+                            const Levels& levels, SensorOptions options);
+  template <class Model>
+  Stream<Model> add_stream(const std::string& name, std::size_t count, const FitNoise& noise,
+                           const Levels& levels);
   void add_places(const FitData& data);
   void approach(const std::string& stage, int iterations);
+  void add_imu_parameters(const FitGuess& guess);
   void add_imu(const FitData& data, const FitGuess& guess);
   void warn_of_layout(const FitData& data);
   void set_losses(LossKind kind);
@@ -104,6 +116,9 @@ class FitProblem {
 
   FitOptions options_;
   bool open_ended_;
+  bool placing_imu_ = false;
+  Time imu_shift_{};  ///< Added to the IMU's stamps.
+  std::optional<ImuEstimate> placed_imu_;
   SolveSummary last_solve_;
   std::vector<StreamCount> marginalized_;  ///< For each stream, in the order of the problem's sensors.
   std::vector<NoiseLevel> levels_;
@@ -113,13 +128,13 @@ class FitProblem {
   Parameter<Eigen::Vector3d> body_origin_;
   std::optional<Parameter<double>> common_bias_;  ///< While all anchors share one that is estimated.
   std::optional<ImuParameters> imu_parameters_;
-  Sensor<PoseModel>* poses_ = nullptr;
-  Sensor<PositionModel>* positions_ = nullptr;
+  Stream<PoseModel> poses_;
+  Stream<PositionModel> positions_;
   Sensor<ImuModel>* imu_ = nullptr;
   Sensor<MountedImuModel>* mounted_imu_ = nullptr;
-  Sensor<RangeModel>* ranges_ = nullptr;
-  Sensor<TdoaModel>* tdoa_ = nullptr;
-  Sensor<PlaneModel>* planes_ = nullptr;
+  Stream<RangeModel> ranges_;
+  Stream<TdoaModel> tdoa_;
+  Stream<PlaneModel> planes_;
 };
 
 }  // namespace gptraj::detail

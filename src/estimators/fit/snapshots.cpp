@@ -107,6 +107,15 @@ double typical_residual(Burst burst, const Placement& at) {
   return median(std::move(sizes));
 }
 
+/// The mean residual, each counted up to a metre. Unlike the median, it shows a pose that fits only most
+/// clues, such as one mirrored in the two nearest walls.
+double misfit(Burst burst, const Placement& at) {
+  double sum = 0.0;
+  for (const Clue& clue : burst)
+    sum += std::min(1.0, std::abs(clue.at(at.position + at.rotation * clue.point).first));
+  return sum / static_cast<double>(burst.size());
+}
+
 /// Robust Gauss-Newton from `start`, with a slight pull back to it that settles what the burst leaves open.
 Placement settle(Burst burst, const Placement& start, bool turns, double reach, int iterations) {
   Placement at = start;
@@ -151,8 +160,8 @@ Placement search(Burst burst, const Vec3& position, bool turns) {
   for (const Vec3& attitude : attitudes) {
     const Placement found = settle(burst, {rotation_exp(attitude), position}, turns, 100.0, 25);
     // Only a clear gain displaces an earlier start, so that what nothing measures stays upright.
-    const double residual = typical_residual(burst, found) + 0.02;
-    if (residual < 0.6 * best_residual) std::tie(best, best_residual) = std::pair{found, residual};
+    const double residual = misfit(burst, found) + 0.02;
+    if (residual < 0.8 * best_residual) std::tie(best, best_residual) = std::pair{found, residual};
   }
   return best;
 }
@@ -161,9 +170,10 @@ Placement search(Burst burst, const Vec3& position, bool turns) {
 std::vector<Placement> follow(const std::vector<Burst>& bursts, const Vec3& home, bool turns,
                               const AnchorPlane& plane, double side) {
   std::vector<Placement> track;
+  const Placement first = search(bursts[0], home, turns);
   double usual = 0.0;
   for (std::size_t i = 0, searched = 0; i < bursts.size(); ++i) {
-    Placement start = i == 0 ? search(bursts[0], home, turns) : track.back();
+    Placement start = i == 0 ? first : track.back();
     // Each side of the anchors' plane has its own track, which must not slip into the other's valley for
     // good.
     const double height = side * dot(start.position - plane.centre, plane.normal);
@@ -172,12 +182,11 @@ std::vector<Placement> follow(const std::vector<Burst>& bursts, const Vec3& home
           start.position + (side * (std::max(std::abs(height), 0.05 * plane.width) - height)) * plane.normal;
     const double pause = i == 0 ? 0.0 : to_seconds(bursts[i].front().time - bursts[i - 1].front().time);
     Placement found = settle(bursts[i], start, turns, 1.0 + 5.0 * pause, 8);
-    double residual = typical_residual(bursts[i], found);
-    if (residual > 4.0 * usual + 0.1 && (i >= searched + 3 || pause > 0.5)) {
+    double residual = misfit(bursts[i], found);
+    if (residual > 2.5 * usual + 0.1 && (i >= searched + 3 || pause > 0.5)) {
       searched = i;
       const Placement fresh = search(bursts[i], home, turns);
-      if (typical_residual(bursts[i], fresh) < 0.5 * residual)
-        residual = typical_residual(bursts[i], found = fresh);
+      if (misfit(bursts[i], fresh) < 0.6 * residual) residual = misfit(bursts[i], found = fresh);
     }
     usual += (std::min(residual, 2.0 * usual + 0.05) - usual) / std::min(20.0, static_cast<double>(i + 1));
     track.push_back(found);

@@ -145,7 +145,8 @@ class StreamingFit::Engine {
 
     // A prior that is linearised at a wrong heading would hold on to it, so such a start is made again later.
     const StateMatrix& covariance = solved.covariance().knots[solved.size() / 2];
-    const bool lost = !opening_data_.imu.empty() && covariance(0, 0) + covariance(1, 1) + covariance(2, 2) > kKnownHeading * kKnownHeading;
+    const bool lost = !opening_data_.imu.empty() &&
+                      covariance(0, 0) + covariance(1, 1) + covariance(2, 2) > kKnownHeading * kKnownHeading;
     opening_ = std::max(2 * opening_, kSecondOpening);
     opened_ = (!lost && fit_->heading_is_plain) || opening_ > 2 * kSecondOpening;
     if (!opened_) return;
