@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <iostream>
 #include <sstream>
+#include <utility>
 
 #include "config.hpp"
 #include "gptraj/io/trajectory_files.hpp"
@@ -49,7 +50,12 @@ void EstimatorCommand::run() {
     throw InputError(fmt::format("--out: {} is not a folder", out_));
   }
   // Read now, so that a wrong path costs no solve. It stays private to this class, away from the estimator.
-  if (!truth_source_.path.empty()) truth_ = read_track(truth_source_, remarks);
+  if (!truth_source_.path.empty()) {
+    truth_ = read_track(truth_source_, remarks);
+    // The truth must not choose the estimate's frame.
+    truth_is_geodetic_ = std::exchange(remarks.geodetic_origin, std::nullopt).has_value();
+    if (truth_is_geodetic_) remarks.notes.clear();
+  }
   solve();
 }
 
@@ -93,6 +99,10 @@ Json EstimatorCommand::describe_model(const MotionModel& model, const Summary& s
 
 void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output) {
   Remarks late{summary.notes, summary.warnings};
+  if (truth_is_geodetic_ && remarks.geodetic_origin) {
+    Remarks said_before{.geodetic_origin = remarks.geodetic_origin};
+    truth_ = read_track(truth_source_, said_before);
+  }
   const std::optional<Evaluation> evaluation = score(trajectory, output, late);
   print_remarks(late, quiet_);
   append_words(remarks.notes, late.notes);
@@ -107,6 +117,11 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
             {"notes", remarks.notes},
             {"knots", trajectory.size()}};
   json["model"] = describe_model(trajectory.model(), summary);
+  if (const auto& origin = remarks.geodetic_origin) {
+    json["geodetic_origin"] = {{"latitude_deg", origin->latitude},
+                               {"longitude_deg", origin->longitude},
+                               {"altitude_m", origin->altitude}};
+  }
   json.update(output.estimates);
   if (evaluation) json["truth"] = as_json(*evaluation);
 

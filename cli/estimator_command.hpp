@@ -55,6 +55,7 @@ class EstimatorCommand : public Command {
   double tum_rate_ = 100.0;
   Source truth_source_;
   std::optional<Track> truth_;
+  bool truth_is_geodetic_ = false;
   bool no_report_ = false;
   bool quiet_ = false;
 };

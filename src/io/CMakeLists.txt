@@ -1,8 +1,13 @@
 find_package(fmt REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 find_package(Iconv REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(GPTRAJ_FORMATS REQUIRED IMPORTED_TARGET sqlite3 libzstd liblz4 liblzf libpng libturbojpeg)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 gptraj_add_layer(io)
 target_include_directories(gptraj_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
-target_link_libraries(gptraj_io PRIVATE fmt::fmt nlohmann_json::nlohmann_json Iconv::Iconv)
+target_link_libraries(gptraj_io PRIVATE fmt::fmt nlohmann_json::nlohmann_json Iconv::Iconv BZip2::BZip2 ZLIB::ZLIB
+                      PkgConfig::GPTRAJ_FORMATS)

@@ -9,6 +9,7 @@
 #include <numbers>
 
 #include "gptraj/error.hpp"
+#include "io/bag/bag_table.hpp"
 
 namespace gptraj {
 
@@ -126,7 +127,12 @@ std::vector<std::size_t> match_usual_names(const Table& table, const Field& fiel
 
 std::string describe_columns(const Table& table) {
   if (table.header().empty()) return fmt::format("it has {} columns and no header", table.width());
-  return "its columns are " + excerpt(fmt::format("{}", fmt::join(table.header(), ", ")));
+  if (!table.has_fixed_names())
+    return "its columns are " + excerpt(fmt::format("{}", fmt::join(table.header(), ", ")));
+  std::string text = "its fields are";
+  for (std::size_t i = 0; i < std::min<std::size_t>(table.width(), 60); ++i)
+    text.append(i == 0 ? " " : ", ").append(excerpt(table.header()[i]));
+  return text;
 }
 
 /// What the user said of a field.
@@ -193,11 +199,17 @@ void share_units(std::span<const Field> fields, std::vector<Column>& columns) {
 
 }  // namespace
 
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows,
+                                  std::span<const Field> wanted) {
+  if (const auto bag = find_bag(source.path)) return open_bag_table(*bag, source, wanted, remarks);
+  return open_text_table(source.path, remarks, rows);
+}
+
 bool has_column(const Table& table, const Source& source, const Field& field) {
   return source.columns.contains(std::string(field.name)) || !match_usual_names(table, field).empty();
 }
 
-std::vector<Column> find_columns(const Table& table, const Source& source, std::span<const Field> fields,
+std::vector<Column> find_columns(Table& table, const Source& source, std::span<const Field> fields,
                                  Remarks& remarks, std::span<const std::size_t> positions) {
   std::string listed;
   for (const Field& field : fields) listed.append(listed.empty() ? "" : ", ").append(field.name);
@@ -227,6 +239,7 @@ std::vector<Column> find_columns(const Table& table, const Source& source, std::
                                    matches[0] + 1, fields[j].name, fields[i].name, source.columns_option));
     }
     columns.push_back({matches[0], choice.to_si});
+    table.use(matches[0]);
   }
   share_units(fields, columns);
   if (table.header().empty()) return columns;

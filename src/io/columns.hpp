@@ -31,9 +31,13 @@ struct Column {
   std::optional<double> to_si;  ///< The factor of its unit, where the header or the user states one.
 };
 
+/// A text table, or a topic of a bag. Where no topic is named, the one that has the `wanted` fields.
+std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows = Rows::kNumbers,
+                                  std::span<const Field> wanted = {&kTimeField, 1});
+
 /// Finds each field by the source's column map, else by its usual names. Where the table has no header, the
 /// fields are at `positions`, or in their own order if that is empty. Throws InputError if one is missing.
-std::vector<Column> find_columns(const Table& table, const Source& source, std::span<const Field> fields,
+std::vector<Column> find_columns(Table& table, const Source& source, std::span<const Field> fields,
                                  Remarks& remarks, std::span<const std::size_t> positions = {});
 
 /// Whether the column map or the header names the field.

@@ -30,8 +30,10 @@ constexpr std::array kPlaceFields{
     kPoseFields[1], kPoseFields[2], kPoseFields[3]};
 constexpr std::array kRangeFields{
     kTimeField, kTagField,
-    Field{"anchor", Quantity::kPlain, "anchorid anchorname toid to beacon beaconid responder responderid id"},
-    Field{"range", Quantity::kLength, "distance dist rangemeas measuredrange r d"}};
+    Field{"anchor", Quantity::kPlain,
+          "anchorid anchorname toid to beacon beaconid responder responderid rangesid rangesanchorid id"},
+    Field{"range", Quantity::kLength,
+          "distance dist rangemeas measuredrange rangesrange rangesdistance r d"}};
 constexpr std::array kTdoaFields{
     kTimeField, kTagField,
     Field{"anchor_a", Quantity::kPlain, "ida anchorida anchoraid anchor1 anchori id1 idi a"},
@@ -100,6 +102,12 @@ std::vector<Sample> read_samples(Table& table, const Source& source, const Colum
   return samples;
 }
 
+std::vector<Field> without_tag(std::span<const Field> all_fields) {
+  std::vector<Field> fields(all_fields.begin(), all_fields.end());
+  fields.erase(fields.begin() + 1);
+  return fields;
+}
+
 /// The columns of a UWB table, whose fields are a time, a tag that may be absent, anchors and a length.
 class UwbColumns {
  public:
@@ -110,9 +118,7 @@ class UwbColumns {
     const auto is_named = [&](const Field& field) { return detail::has_column(table, {}, field); };
     has_tag_ = detail::has_column(table, source, kTagField) ||
                (table.width() == all_fields.size() && std::ranges::none_of(all_fields, is_named));
-    std::vector<Field> fields(all_fields.begin(), all_fields.end());
-    if (!has_tag_) fields.erase(fields.begin() + 1);
-    columns_ = detail::find_columns(table, source, fields, remarks);
+    columns_ = detail::find_columns(table, source, has_tag_ ? all_fields : without_tag(all_fields), remarks);
     if (!has_tag_ && tags.size() > 1) {
       remarks.warnings.push_back(
           fmt::format("{}: has no column that says which tag measured, so the body's origin is taken. Name "
@@ -145,7 +151,7 @@ class UwbColumns {
 }  // namespace
 
 std::vector<Place> read_places(const Source& source, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds, kPlaceFields);
   // pandas leaves the heading of its index empty.
   Source named = source;
   if (!table->header().empty() && table->header().front().empty() &&
@@ -160,6 +166,8 @@ std::vector<Place> read_places(const Source& source, Remarks& remarks) {
     const std::string id = detail::canonical_id(table->text(columns[0].index));
     const std::string where = table->place(table->row());
     if (id.empty()) throw InputError(where + ": the id is empty");
+    // A topic lists the places again and again; the first word on each counts.
+    if (table->has_fixed_names() && seen.contains(id)) continue;
     if (!seen.insert(id).second)
       throw InputError(fmt::format("{}: repeats the id '{}'", where, detail::excerpt(id)));
     if (places.size() == kMaxPlaces)
@@ -171,7 +179,7 @@ std::vector<Place> read_places(const Source& source, Remarks& remarks) {
 
 std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Place>& anchors,
                                      std::vector<Place>& tags, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds, without_tag(kRangeFields));
   UwbColumns columns(*table, source, kRangeFields, anchors, tags, remarks);
   return read_samples<RangeSample>(*table, source, columns.time(), remarks, [&](RangeSample& sample) {
     sample.range = columns.length();
@@ -185,7 +193,7 @@ std::vector<RangeSample> read_ranges(const Source& source, const std::vector<Pla
 
 std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>& anchors,
                                   std::vector<Place>& tags, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kWithIds, without_tag(kTdoaFields));
   UwbColumns columns(*table, source, kTdoaFields, anchors, tags, remarks);
   return read_samples<TdoaSample>(*table, source, columns.time(), remarks, [&](TdoaSample& sample) {
     sample.tdoa = columns.length();
@@ -198,7 +206,7 @@ std::vector<TdoaSample> read_tdoa(const Source& source, const std::vector<Place>
 }
 
 std::vector<PlaneSample> read_planes(const Source& source, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kNumbers, kPlaneFields);
   const auto columns = detail::find_columns(*table, source, kPlaneFields, remarks);
   return read_samples<PlaneSample>(*table, source, columns[0], remarks, [&](PlaneSample& sample) {
     std::array<double, 7> values{};

@@ -9,9 +9,9 @@ namespace gptraj::detail {
 /// The fields of a pose table. The first four are those of a position table.
 inline constexpr std::array kPoseFields{
     kTimeField,
-    Field{"x", Quantity::kLength, "px tx prsrx posx posex positionx translationx easting east"},
-    Field{"y", Quantity::kLength, "py ty prsry posy posey positiony translationy northing north"},
-    Field{"z", Quantity::kLength, "pz tz prsrz posz posez positionz translationz up height altitude"},
+    Field{"x", Quantity::kLength, "px tx prsrx posx posex positionx translationx pointx easting east"},
+    Field{"y", Quantity::kLength, "py ty prsry posy posey positiony translationy pointy northing north"},
+    Field{"z", Quantity::kLength, "pz tz prsrz posz posez positionz translationz pointz up height altitude"},
     Field{"qx", Quantity::kPlain, "qrsx quatx quaternionx orientationx rotationx rotx"},
     Field{"qy", Quantity::kPlain, "qrsy quaty quaterniony orientationy rotationy roty"},
     Field{"qz", Quantity::kPlain, "qrsz quatz quaternionz orientationz rotationz rotz"},

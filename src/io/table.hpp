@@ -22,6 +22,11 @@ class Table {
   [[nodiscard]] virtual const std::vector<std::string>& header() const = 0;
   [[nodiscard]] virtual std::size_t width() const = 0;
 
+  /// True for messages, whose columns are never guessed from their number or order.
+  [[nodiscard]] virtual bool has_fixed_names() const { return false; }
+  /// Says, before the first row, that a column will be read.
+  virtual void use(std::size_t /*column*/) {}
+
   /// Moves to the next row; the first call, to the first. False at the end.
   virtual bool next() = 0;
   /// NaN where the value is missing; never infinite.
@@ -39,6 +44,6 @@ class Table {
 enum class Rows { kNumbers, kWithIds };
 
 /// Throws InputError unless the source holds at least one row.
-std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows = Rows::kNumbers);
+std::unique_ptr<Table> open_text_table(const std::string& path, Remarks& remarks, Rows rows);
 
 }  // namespace gptraj::detail

@@ -33,6 +33,7 @@ constexpr std::array kImuFields{
 };
 constexpr std::array kTargetFields{Field{"id", Quantity::kPlain, "index corner cornerid point pointid"},
                                    kPoseFields[1], kPoseFields[2], kPoseFields[3]};
+constexpr std::span<const Field> kPositionFields = std::span(kPoseFields).first(4);
 constexpr std::array<std::size_t, 1> kFirstColumn{0};
 
 double norm_quantile(const Records& records, Eigen::Index first, double level) {
@@ -71,7 +72,8 @@ double infer_accel_unit(const Records& records, const Source& source, Remarks& r
 }
 
 bool is_kitti(const Table& table, const Source& source) {
-  return table.width() == 12 && !detail::has_column(table, source, kPoseFields.back());
+  return table.width() == 12 && !table.has_fixed_names() &&
+         !detail::has_column(table, source, kPoseFields.back());
 }
 
 Pose read_kitti_row(Table& table) {
@@ -129,8 +131,7 @@ std::vector<PoseSample> read_pose_rows(Table& table, const Source& source, const
 std::vector<PositionSample> read_position_rows(Table& table, const Source& source, Remarks& remarks) {
   std::vector<std::size_t> positions;
   if (table.width() == 8) positions = {0, 1, 2, 3};
-  const auto columns =
-      detail::find_columns(table, source, std::span(kPoseFields).first(4), remarks, positions);
+  const auto columns = detail::find_columns(table, source, kPositionFields, remarks, positions);
   const Records records = detail::read_records(table, source, columns, remarks);
   std::vector<PositionSample> samples;
   for (Eigen::Index i = 0; i < records.size(); ++i)
@@ -141,7 +142,7 @@ std::vector<PositionSample> read_position_rows(Table& table, const Source& sourc
 }  // namespace
 
 std::vector<ImuSample> read_imu(const Source& source, Remarks& remarks) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kNumbers, kImuFields);
   const auto columns = detail::find_columns(*table, source, kImuFields, remarks);
   const Records records = detail::read_records(*table, source, columns, remarks, 0.9);
   const double gyro_unit = columns[1].to_si ? 1.0 : infer_gyro_unit(records, source, remarks);
@@ -169,15 +170,17 @@ std::string format_imu(const std::vector<ImuSample>& samples) {
 
 std::vector<PoseSample> read_poses(const Source& source, Remarks& remarks,
                                    const std::optional<Source>& times) {
-  return read_pose_rows(*detail::open_table(source, remarks), source, times, remarks);
+  return read_pose_rows(*detail::open_table(source, remarks, detail::Rows::kNumbers, kPoseFields), source,
+                        times, remarks);
 }
 
 std::vector<PositionSample> read_positions(const Source& source, Remarks& remarks) {
-  return read_position_rows(*detail::open_table(source, remarks), source, remarks);
+  return read_position_rows(*detail::open_table(source, remarks, detail::Rows::kNumbers, kPositionFields),
+                            source, remarks);
 }
 
 Track read_track(const Source& source, Remarks& remarks, const std::optional<Source>& times) {
-  const auto table = detail::open_table(source, remarks);
+  const auto table = detail::open_table(source, remarks, detail::Rows::kNumbers, kPositionFields);
   const auto has = [&](const Field& field) { return detail::has_column(*table, source, field); };
   if (times || has(kPoseFields[4]) || has(kPoseFields[7]) || (!has(kPoseFields[1]) && table->width() > 4)) {
     return {read_pose_rows(*table, source, times, remarks), true};

@@ -228,8 +228,8 @@ class TextTable final : public Table {
 
 }  // namespace
 
-std::unique_ptr<Table> open_table(const Source& source, Remarks& remarks, Rows rows) {
-  return std::make_unique<TextTable>(source.path, remarks, rows);
+std::unique_ptr<Table> open_text_table(const std::string& path, Remarks& remarks, Rows rows) {
+  return std::make_unique<TextTable>(path, remarks, rows);
 }
 
 }  // namespace gptraj::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -9,7 +10,7 @@ namespace gptraj {
 
 /// Where measurements are read from.
 struct Source {
-  std::string path;
+  std::string path;  ///< A file, a folder, or `BAG:/topic`.
   /// For unusual tables: a field's name, and its column as `COLUMN`, `COLUMN:UNIT` or `:UNIT`.
   /// COLUMN is a name in the header, or a position counted from 1.
   std::map<std::string, std::string> columns;
@@ -20,10 +21,20 @@ struct Source {
 /// Reads `name=column,...` into the form of Source::columns. Throws InputError if it is malformed.
 std::map<std::string, std::string> parse_columns(std::string_view text);
 
+/// A place on the WGS 84 ellipsoid.
+struct GeodeticPoint {
+  double latitude = 0.0;   ///< degrees
+  double longitude = 0.0;  ///< degrees
+  double altitude = 0.0;   ///< m
+};
+
 /// What readers inferred, dropped or reordered. Each is said once, with its file and a count.
 struct Remarks {
   std::vector<std::string> notes;     ///< Choices that are safe.
   std::vector<std::string> warnings;  ///< Reasons to look at the input.
+  /// The origin of the east-north-up frame that GNSS fixes are given in. Unless it is set beforehand, it is
+  /// the first fix that is read, so all sources that share these remarks share one frame.
+  std::optional<GeodeticPoint> geodetic_origin;
 };
 
 }  // namespace gptraj

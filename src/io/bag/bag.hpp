@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -36,6 +37,7 @@ struct BagPath {
 std::optional<BagPath> find_bag(const std::string& path);
 
 class Container;
+class UnpackedFile;
 
 /// A ROS 1 or ROS 2 bag, in one file or split over several. It streams, and holds one chunk at a time.
 /// Damage ends the reading with a warning in `remarks`, which must outlive it.
@@ -67,14 +69,22 @@ class Bag {
 
  private:
   [[nodiscard]] std::string list(const std::vector<std::size_t>& topics) const;
+  [[nodiscard]] std::string list_all() const;
   void open_part(std::size_t part);
+  void count_part(std::size_t part);
+  void match_topics();
+  void report_damage(std::size_t part, const InputError& error);
 
   std::string path_;
   std::string format_;
   Remarks& remarks_;
   std::vector<std::string> parts_;
   std::vector<Topic> topics_;
+  std::map<std::pair<std::string, std::string>, std::size_t> index_of_;  ///< By name and type.
   std::vector<bool> wanted_;
+  std::unique_ptr<UnpackedFile> unpacked_;
+  std::string unpacked_from_;
+  std::string message_;
   std::size_t part_ = 0;
   std::unique_ptr<Container> container_;
   std::vector<std::size_t> topic_of_;  ///< For each topic of the open part.

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "io/bag/bag.hpp"
+#include "io/columns.hpp"
+
+namespace gptraj::detail {
+
+/// A topic as a table. With none named, the only one that has the `wanted` fields.
+std::unique_ptr<Table> open_bag_table(const BagPath& path, const Source& source,
+                                      std::span<const Field> wanted, Remarks& remarks);
+
+/// Whether a topic is a list of transforms between frames.
+bool is_tf(const Topic& topic);
+
+/// The poses of a frame in another, through any chain of transforms. `frames` is "parent.child", and may be
+/// empty where only one transform moves.
+std::unique_ptr<Table> open_tf_table(Bag& bag, std::size_t topic, const std::string& frames,
+                                     Remarks& remarks);
+
+}  // namespace gptraj::detail

@@ -1,0 +1,125 @@
+#pragma once
+
+#include <string_view>
+
+namespace gptraj::detail {
+
+/// The layouts of the usual ROS 2 messages, for SQLite bags from before Iron, which hold no definitions.
+inline constexpr std::string_view kKnownTypes = R"(
+MSG: std_msgs/Header
+  time stamp
+  string frame_id
+MSG: std_msgs/String
+  string data
+MSG: geometry_msgs/Vector3
+  float64 x
+  float64 y
+  float64 z
+MSG: geometry_msgs/Point
+  float64 x
+  float64 y
+  float64 z
+MSG: geometry_msgs/Quaternion
+  float64 x
+  float64 y
+  float64 z
+  float64 w
+MSG: geometry_msgs/Pose
+  Point position
+  Quaternion orientation
+MSG: geometry_msgs/Twist
+  Vector3 linear
+  Vector3 angular
+MSG: geometry_msgs/Transform
+  Vector3 translation
+  Quaternion rotation
+MSG: geometry_msgs/PoseWithCovariance
+  Pose pose
+  float64[36] covariance
+MSG: geometry_msgs/TwistWithCovariance
+  Twist twist
+  float64[36] covariance
+MSG: geometry_msgs/PointStamped
+  Header header
+  Point point
+MSG: geometry_msgs/PoseStamped
+  Header header
+  Pose pose
+MSG: geometry_msgs/PoseWithCovarianceStamped
+  Header header
+  PoseWithCovariance pose
+MSG: geometry_msgs/TransformStamped
+  Header header
+  string child_frame_id
+  Transform transform
+MSG: tf2_msgs/TFMessage
+  geometry_msgs/TransformStamped[] transforms
+MSG: nav_msgs/Odometry
+  Header header
+  string child_frame_id
+  geometry_msgs/PoseWithCovariance pose
+  geometry_msgs/TwistWithCovariance twist
+MSG: sensor_msgs/Imu
+  Header header
+  geometry_msgs/Quaternion orientation
+  float64[9] orientation_covariance
+  geometry_msgs/Vector3 angular_velocity
+  float64[9] angular_velocity_covariance
+  geometry_msgs/Vector3 linear_acceleration
+  float64[9] linear_acceleration_covariance
+MSG: sensor_msgs/NavSatStatus
+  int8 status
+  uint16 service
+MSG: sensor_msgs/NavSatFix
+  Header header
+  NavSatStatus status
+  float64 latitude
+  float64 longitude
+  float64 altitude
+  float64[9] position_covariance
+  uint8 position_covariance_type
+MSG: sensor_msgs/PointField
+  string name
+  uint32 offset
+  uint8 datatype
+  uint32 count
+MSG: sensor_msgs/PointCloud2
+  Header header
+  uint32 height
+  uint32 width
+  PointField[] fields
+  bool is_bigendian
+  uint32 point_step
+  uint32 row_step
+  uint8[] data
+  bool is_dense
+MSG: sensor_msgs/Image
+  Header header
+  uint32 height
+  uint32 width
+  string encoding
+  uint8 is_bigendian
+  uint32 step
+  uint8[] data
+MSG: sensor_msgs/CompressedImage
+  Header header
+  string format
+  uint8[] data
+MSG: livox_ros_driver2/CustomPoint
+  uint32 offset_time
+  float32 x
+  float32 y
+  float32 z
+  uint8 reflectivity
+  uint8 tag
+  uint8 line
+MSG: livox_ros_driver2/CustomMsg
+  Header header
+  uint64 timebase
+  uint32 point_num
+  uint8 lidar_id
+  uint8[3] rsvd
+  CustomPoint[] points
+)";
+
+}  // namespace gptraj::detail
