@@ -21,7 +21,7 @@ enum class CloudFormat { kPcd, kPly };
 /// By the path's extension. Throws InputError unless it is .pcd or .ply.
 CloudFormat cloud_format(const std::string& path);
 
-/// A file's content, for write_files. Coordinates are float64 where float32 would move a point by 0.1 mm.
+/// A file's content, for write_files. Coordinates are float32, or float64 if any exceeds 1024 m.
 std::string format_cloud(const Cloud& cloud, CloudFormat format);
 
 /// The same for a scan. Offsets are written as the field `time`; the scan's own time is not written.
@@ -51,7 +51,7 @@ struct ScanOptions {
   std::string azimuth_option = "ScanOptions::times_from_azimuth";
 };
 
-/// Streams the scans of a cloud file, a folder of them, or `BAG[:/topic]`, one in memory at a time.
+/// Streams the scans of a cloud file, a folder of them, or `BAG[:/topic]` in time order, holding a few.
 /// Source::columns may name the fields `x`, `y`, `z`, `t` and `intensity`, and the units of the first four.
 class ScanReader {
  public:
