@@ -31,6 +31,7 @@ std::unique_ptr<Command> make_fit_command();
 std::unique_ptr<Command> make_calibrate_command();
 std::unique_ptr<Command> make_sample_command();
 std::unique_ptr<Command> make_evaluate_command();
+std::unique_ptr<Command> make_inspect_command();
 std::unique_ptr<Command> make_simulate_command();
 std::unique_ptr<Command> make_demo_command();
 
