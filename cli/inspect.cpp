@@ -103,7 +103,7 @@ std::string inspection_text(const std::string& path, const Inspection& inspectio
   std::string text =
       printable_line(fmt::format("{}: {}, {} stream(s)", path, inspection.format, inspection.streams.size()));
   for (const StreamInfo& stream : inspection.streams) text += '\n' + stream_text(stream);
-  if (inspection.command.empty()) return text + "\nNo command runs on these streams alone.\n";
+  if (inspection.command.empty()) return text + "\nNo command to suggest for these streams.\n";
   return text + "\nTry:\n  " + printable_line(command_line(inspection));
 }
 

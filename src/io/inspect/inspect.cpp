@@ -93,8 +93,7 @@ class FolderSurvey {
     const bool indexes_images = holds("data.csv") && holds("data");
 
     if (holds("corners2D_cam0.csv")) add(folder, detail::survey_calibration);
-    if (std::ranges::any_of(files, [](const Path& file) { return is_cloud_path(file.string()); }))
-      add(folder, detail::survey_scans);
+    add_clouds(folder, files);
     const bool has_images = std::ranges::any_of(files, detail::is_image_file);
     if (has_images) add(folder, detail::survey_images);
     for (const Path& file : files) {
@@ -109,6 +108,15 @@ class FolderSurvey {
         ++skipped_;
       }
     }
+  }
+
+  /// Clouds of one format are a lidar's scans. A single one, or a mix, are separate things.
+  void add_clouds(const Path& folder, std::vector<Path> files) {
+    std::erase_if(files, [](const Path& file) { return !is_cloud_path(file.string()); });
+    const auto is_like_first = [&](const Path& file) { return file.extension() == files[0].extension(); };
+    if (files.size() > 1 && std::ranges::all_of(files, is_like_first))
+      return add(folder, detail::survey_scans);
+    for (const Path& file : files) add(file, detail::survey_scans);
   }
 
   void visit_file(const Path& file) {

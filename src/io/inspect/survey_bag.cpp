@@ -13,6 +13,7 @@ namespace gptraj::detail {
 namespace {
 
 constexpr std::size_t kMaxFramePairs = 1000;
+constexpr std::string_view kFramePair = "tf frames";
 
 /// The stamps of one stream, against the bag's own times.
 class StampTally {
@@ -81,7 +82,7 @@ class TopicSurvey {
       pair.name = stream_.name + ":" + frames;
       pair.source = stream_.source + ":" + frames;
       pair.recording = stream_.recording;
-      pair.type = "tf frames";
+      pair.type = kFramePair;
       pair.read_as = "poses";
       tally.describe(pair);
       streams.push_back(std::move(pair));
@@ -132,13 +133,15 @@ class TopicSurvey {
 };
 
 /// Each reading is another pass, so of poses and positions only the fullest readable stream is taken.
+/// Frames of tf come last, since most of them are not the body.
 void check_with_readers(FoundStreams& streams, const Remarks& said) {
   std::vector<FoundStream*> fullest_first;
   for (FoundStream& stream : streams) {
     if (stream.count > 0 && stream.error.empty() && !stream.read_as.empty()) fullest_first.push_back(&stream);
   }
-  std::ranges::stable_sort(fullest_first, std::greater<>(),
-                           [](const FoundStream* stream) { return stream->count; });
+  std::ranges::stable_sort(fullest_first, std::greater<>(), [](const FoundStream* stream) {
+    return std::pair(stream->type != kFramePair, stream->count);
+  });
   std::set<std::string> settled;
   for (FoundStream* stream : fullest_first) {
     if (settled.contains(stream->read_as)) continue;

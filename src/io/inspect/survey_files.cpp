@@ -55,7 +55,10 @@ void survey_scans(FoundStream& stream) {
     for (; scan; scan = reader.next()) times.push_back(scan->time);
     if (reader.is_timed()) stream.timing = measure_timing(std::move(times));
   }
-  stream.remarks.notes.insert(stream.remarks.notes.end(), notes.begin(), notes.end());
+  for (const std::string& note : notes) {
+    const auto says_it = [&](const std::string& said) { return said.ends_with(note); };
+    if (std::ranges::none_of(stream.remarks.notes, says_it)) stream.remarks.notes.push_back(note);
+  }
   stream.is_checked = true;
 }
 

@@ -154,6 +154,7 @@ void survey_table(FoundStream& stream) {
   stream.count = times.size();
   stream.timing = measure_timing(std::move(times));
   if (stream.count == 0) attempt(stream, [&] { count_rows(stream, source, timed || !kind.empty()); });
+  if (stream.count == 0) stream.read_as.clear();
 }
 
 }  // namespace gptraj::detail
