@@ -224,7 +224,7 @@ class ScanReader::State {
   void check_step(const Placed& placed) {
     if (!given_) return;
     const double gap = to_seconds(placed.scan.time - *given_);
-    if (gap > std::max(1800.0, 100 * step_)) {
+    if (gap > 1800) {
       throw InputError(
           fmt::format("{}: the stamp {} lies {:.3g} hours after the one before, {}. Correct it, or split the "
                       "recording there",
