@@ -62,15 +62,21 @@ class Drivers : public CloudTest {
     definition += part + "std_msgs/Header\nuint32 seq\ntime stamp\nstring frame_id\n";
     const std::string magic = "\x89MCAP0\r\n";
     const std::uint16_t id = 1;
-    std::string file = magic + record(1, sized("ros1") + sized("")) +
-                       record(3, bytes_of(id) + sized(type) + sized("ros1msg") + sized(definition)) +
-                       record(4, bytes_of(id, id) + sized("/points") + sized("ros1") + bytes_of(0));
+    const std::string topic = record(3, bytes_of(id) + sized(type) + sized("ros1msg") + sized(definition)) +
+                              record(4, bytes_of(id, id) + sized("/points") + sized("ros1") + bytes_of(0));
+    std::string file = magic + record(1, sized("ros1") + sized("")) + topic;
     std::int64_t recorded = kStart + 500 * kStep;
     for (const std::string& message : messages) {
       file += record(5, bytes_of(id, 0, recorded, recorded) + message);
       recorded += kStep;
     }
-    return {write("a.mcap", file + record(15, bytes_of(0)) + record(2, std::string(20, '\0')) + magic)};
+    file += record(15, bytes_of(0));
+    const std::uint64_t count = messages.size();
+    const std::string statistics =
+        record(11, bytes_of(count, id, 1, 0, 0, 0, kStart + 500 * kStep, recorded - kStep) +
+                       sized(bytes_of(id, count)));
+    const std::string footer = record(2, bytes_of(std::uint64_t{file.size()}, std::uint64_t{0}, 0));
+    return {write("a.mcap", file + topic + statistics + footer + magic)};
   }
 
   /// The first scan has that stamp, and points at kStart and 62.5 ms later.

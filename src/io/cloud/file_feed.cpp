@@ -56,7 +56,8 @@ class FileFeed final : public ScanFeed {
     const std::size_t i = order_[next_++];
     RawScan scan{read_cloud_file(files_[i].string(), columns_), files_[i].string()};
     if (!stamps_.empty()) scan.stamp = stamps_[i];
-    const auto number = names_.indices.empty() ? static_cast<std::int64_t>(i) : names_.indices[i];
+    const auto number =
+        names_.indices.empty() || size == 1 ? static_cast<std::int64_t>(i) : names_.indices[i];
     scan.fallback = number * std::chrono::milliseconds(100);
     return scan;
   }
