@@ -135,7 +135,7 @@ TEST_F(Images, TimesAFolderByEurocsTable) {
     EXPECT_THAT(frames(folder),
                 ElementsAre(std::pair(1403636579763555584, 1), std::pair(1403636579813555456, 2)));
   EXPECT_THAT(remarks.warnings, Contains(HasSubstr("skipped 1 listed")));
-  write("cam0/data.csv", "1,a.pgm\nsoon,b.pgm\n");
+  write("cam0/data.csv", "1,a.pgm\n#VALUE!,b.pgm\n");
   EXPECT_THAT(refusal([&] { frames("cam0"); }), HasSubstr("data.csv, line 2"));
 }
 

@@ -77,7 +77,9 @@ std::vector<ListedImage> images_by_index(const std::string& index, const fs::pat
   LineReader lines(index);
   while (const auto line = lines.next()) {
     const std::string_view row = trim(*line);
-    if (row.find_first_not_of(",;") == std::string_view::npos || row.starts_with('#')) continue;
+    // A spreadsheet's #VALUE! in place of a stamp is no comment.
+    const bool is_error_cell = is_image_file(row) && row[1] >= 'A' && row[1] <= 'Z';
+    if (row.find_first_not_of(",;") == row.npos || (row.starts_with('#') && !is_error_cell)) continue;
     split_cells(row,
                 row.find(';') != row.npos    ? ';'
                 : row.find(',') != row.npos  ? ','
