@@ -114,6 +114,14 @@ TEST_F(ScanFolders, TimesFromAzimuth) {
   EXPECT_THAT(scan_refusal(sweep({0}), {.sweep_period = -1}), HasSubstr("sweep period"));
 }
 
+TEST_F(ScanFolders, AStrayAzimuthLeavesTheFiringOrder) {
+  std::vector<int> azimuths(3600);
+  for (int i = 0; i < 3600; ++i) azimuths[i] = 30 - i / 10;
+  azimuths[300] = -90;
+  const Scan scan = read_all(sweep(azimuths), {.times_from_azimuth = true}).at(0);
+  EXPECT_NEAR(scan.offsets.at(900), -0.025, 1e-6);
+}
+
 TEST_F(ScanFolders, RefusesSourcesWithoutScans) {
   EXPECT_THAT(scan_refusal(folder({})), HasSubstr("holds no .pcd"));
   EXPECT_THAT(scan_refusal({path("absent")}), HasSubstr("no such file"));

@@ -58,11 +58,11 @@ bool unwrap_firing_order(std::vector<double>& angles) {
   }
   if (std::abs(turned.back()) < kLaserSpread || std::abs(turned.back()) > 1.5 * kTurn) return false;
   const double sign = turned.back() < 0 ? -1 : 1;
-  double farthest = 0;
-  for (const double angle : turned) {
-    farthest = std::max(farthest, sign * angle);
-    if (farthest - sign * angle > kLaserSpread) return false;
-  }
+  std::size_t steps_back = 0;
+  for (std::size_t i = 1; i < turned.size(); ++i)
+    steps_back += sign * (turned[i - 1] - turned[i]) > kLaserSpread ? 1 : 0;
+  // A few are allowed, as real sweeps hold the odd firing with a wrong azimuth.
+  if (steps_back > turned.size() / 2000) return false;
   angles = std::move(turned);
   return true;
 }
