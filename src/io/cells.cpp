@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <charconv>
 #include <chrono>
+#include <cstdint>
 
 namespace gptraj::detail {
 namespace {
@@ -74,6 +75,11 @@ std::optional<WideInt> scale_digits(std::string_view whole, std::string_view fra
   };
   const std::ptrdiff_t kept = std::ssize(whole) + exponent + 9;
   if (kept < 0) return 0;
+  if (kept <= 19) {  // Then 64 bits will do, which is several times faster.
+    std::uint64_t narrow = 0;
+    for (std::size_t i = 0; i < static_cast<std::size_t>(kept); ++i) narrow = 10 * narrow + digit(i);
+    return WideInt{narrow} + (digit(static_cast<std::size_t>(kept)) >= 5 ? 1 : 0);
+  }
   WideInt value = 0;
   for (std::size_t i = 0; i < static_cast<std::size_t>(kept); ++i) {
     value = 10 * value + digit(i);
@@ -123,12 +129,23 @@ std::optional<double> parse_plain_number(std::string_view text) {
   return value;
 }
 
-void split_plainly(std::string_view line, char separator, std::vector<std::string_view>& cells) {
+/// Most lines have nothing to trim, unquote or join, which the ends of their cells show. False for the
+/// others.
+bool split_plainly(std::string_view line, char separator, std::vector<std::string_view>& cells) {
+  const auto is_unusual = [](char c) { return static_cast<signed char>(c) <= '"'; };
+  const bool by_blanks = separator == ' ';
+  if (by_blanks && line.find('\t') != std::string_view::npos) return false;
   for (std::size_t start = 0; start <= line.size();) {
     const std::size_t end = std::min(line.find(separator, start), line.size());
-    cells.emplace_back(line.data() + start, end - start);
+    const std::string_view cell(line.data() + start, end - start);
+    if (cell.empty() || is_unusual(cell.front()) || is_unusual(cell.back())) return false;
+    if (by_blanks &&
+        (cell.front() == '[' || cell.front() == '(' || (cell.size() <= 10 && starts_with_date(cell))))
+      return false;
+    cells.push_back(cell);
     start = end + 1;
   }
+  return true;
 }
 
 }  // namespace
@@ -153,10 +170,8 @@ std::string excerpt(std::string_view text) {
 
 void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells) {
   cells.clear();
-  // Most lines hold no blank, quote or non-ASCII byte, and need no second look at each cell.
-  unsigned char unusual = separator == ' ' ? 1 : 0;
-  for (const char c : line) unusual |= static_cast<signed char>(c) <= '"' ? 1 : 0;
-  if (unusual == 0) return split_plainly(line, separator, cells);
+  if (split_plainly(line, separator, cells)) return;
+  cells.clear();
   if (separator == ' ') line = trim(line);
   for (std::size_t start = 0; start <= line.size();) {
     while (start < line.size() && (line[start] == ' ' || (separator == ' ' && line[start] == '\t'))) ++start;

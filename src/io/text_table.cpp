@@ -19,6 +19,7 @@ constexpr double kLargestNumber = 1e100;  // Its square is still finite.
 using Cells = std::vector<std::string_view>;
 
 bool is_comment(std::string_view line) {
+  if (line.empty() || line.front() > '/') return false;
   // A spreadsheet's error in the first cell makes a bad row, not a comment.
   for (const char* error : {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"}) {
     if (line.starts_with(error)) return false;

@@ -40,6 +40,8 @@ void Timeline::add() {
 double Timeline::infer_unit(Remarks& remarks) const {
   std::vector<double> sizes;
   std::vector<double> steps;
+  sizes.reserve(stamps_.size());
+  steps.reserve(stamps_.size());
   for (std::size_t i = 0; i < stamps_.size(); ++i) {
     sizes.push_back(std::abs(static_cast<double>(stamps_[i])) / 1e9);
     if (i > 0 && stamps_[i] != stamps_[i - 1]) {
@@ -135,6 +137,7 @@ std::vector<std::size_t> Timeline::order(const std::vector<Time>& times, Remarks
   if (early > 0) std::ranges::stable_sort(order, {}, [&](std::size_t i) { return times[i]; });
 
   std::vector<double> steps;
+  steps.reserve(order.size());
   for (std::size_t i = 1; i < order.size(); ++i) {
     if (times[order[i]] > times[order[i - 1]])
       steps.push_back(to_seconds(times[order[i]] - times[order[i - 1]]));
