@@ -82,7 +82,7 @@ class MessageTable final : public Table {
     const double value = at_place([&] {
       return is_text ? parse_number(text(column)).value_or(NAN) : decoder_.number(cell.field, element(cell));
     });
-    return std::isfinite(value) ? value : NAN;
+    return is_usable_number(value) ? value : NAN;
   }
 
   Stamp stamp(std::size_t column) override {

@@ -8,6 +8,10 @@
 
 namespace gptraj::detail {
 
+/// False for NaN, and where squares and sums could overflow. Drivers mark a missing value by the largest
+/// double.
+inline bool is_usable_number(double value) { return value >= -1e100 && value <= 1e100; }
+
 /// A topic as a table. With none named, the only one that has the `wanted` fields.
 std::unique_ptr<Table> open_bag_table(const BagPath& path, const Source& source,
                                       std::span<const Field> wanted, Remarks& remarks);

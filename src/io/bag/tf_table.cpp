@@ -67,7 +67,7 @@ void add_transforms(const MessageDecoder& decoder, bool is_static, Links& links,
     std::array<double, 7> v{};
     for (std::size_t k = 0; k < 7; ++k) v[k] = decoder.number(fields[k], i);
     const double norm = std::hypot(std::hypot(v[3], v[4], v[5]), v[6]);
-    if (!(norm > 1e-6) || !std::isfinite(norm + v[0] + v[1] + v[2])) {
+    if (!(norm > 1e-6) || !std::ranges::all_of(v, is_usable_number)) {
       ++dropped;
       continue;
     }
