@@ -4,6 +4,7 @@ project(gptraj VERSION 0.1.0 LANGUAGES CXX
 
 option(GPTRAJ_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(GPTRAJ_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(GPTRAJ_BUILD_FUZZERS "Build the libFuzzer targets, and everything with ASan and UBSan; needs clang" OFF)
 option(GPTRAJ_UNITY_BUILD "Compile sources in batches: faster from clean, slower after a small edit" ON)
 option(GPTRAJ_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 set(GPTRAJ_SHARED_DIR "${PROJECT_SOURCE_DIR}/../shared" CACHE PATH
@@ -36,6 +37,13 @@ target_link_libraries(gptraj_all INTERFACE gptraj::core)
 # -O3 costs compile time, so only the targets that do the numerical work ask for it.
 add_compile_options($<$<CONFIG:Release>:-O2>)
 
+if(GPTRAJ_BUILD_FUZZERS)
+  # With the sanitizers, optimising Eigen takes minutes.
+  add_compile_options(-O0 -gline-tables-only -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
 foreach(layer solver estimators io sim)
   add_subdirectory(src/${layer})
 endforeach()
@@ -50,4 +58,7 @@ if(GPTRAJ_BUILD_TESTS)
 endif()
 if(GPTRAJ_BUILD_BENCHMARKS)
   add_subdirectory(bench)
+endif()
+if(GPTRAJ_BUILD_FUZZERS)
+  add_subdirectory(fuzz)
 endif()

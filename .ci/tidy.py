@@ -22,6 +22,8 @@ BUILD = ROOT / "build" / "tidy"
 def configure() -> list[Path]:
     """Return the translation units of a unity build with every part switched on."""
     settings = [f"-DGPTRAJ_{name}=ON" for name in ("UNITY_BUILD", "BUILD_TESTS", "BUILD_BENCHMARKS")]
+    # Nothing is compiled here, so any compiler may stand in for clang.
+    settings.append("-DGPTRAJ_BUILD_FUZZERS=ON")
     command = ["cmake", "-G", "Ninja", "-S", str(ROOT), "-B", str(BUILD), *settings]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return [Path(entry["file"]) for entry in json.loads((BUILD / "compile_commands.json").read_text())]

@@ -5,6 +5,8 @@ include(GoogleTest)
 file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*.cpp)
 list(TRANSFORM test_sources REPLACE "/.*" "" OUTPUT_VARIABLE folders)
 list(REMOVE_DUPLICATES folders)
+list(REMOVE_ITEM folders formats)
+add_subdirectory(formats)
 
 foreach(folder ${folders})
   set(target test_${folder})

@@ -1,0 +1,13 @@
+# Each source is one libFuzzer program, fuzz_<name>. The sanitizers are set for the whole build.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_custom_target(gptraj_fuzzers)
+foreach(source ${sources})
+  cmake_path(GET source STEM name)
+  add_executable(fuzz_${name} ${source})
+  gptraj_warnings(fuzz_${name})
+  target_include_directories(fuzz_${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_link_libraries(fuzz_${name} PRIVATE gptraj::io)
+  target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+  set_target_properties(fuzz_${name} PROPERTIES UNITY_BUILD OFF)
+  add_dependencies(gptraj_fuzzers fuzz_${name})
+endforeach()

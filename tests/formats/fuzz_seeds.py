@@ -1,0 +1,80 @@
+"""Writes small valid files for each fuzz target into FOLDER/<target>."""
+
+import struct
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import writers as w
+
+
+def bags(forms):
+    times = w.ticks(3)
+    tf = [(t, {"transforms": [{"header": w.header(t)} | w.transform(w.pose_rows(1)[0])]}) for t in times]
+    topics = [w.stamped(w.POINT, times, [{}] * 3), w.stamped(w.FIX, times, [{"latitude": 1}] * 3), (w.TF, tf)]
+    for form in forms:
+        for topic in topics:
+            with tempfile.TemporaryDirectory() as folder:
+                yield w.write_bag(Path(folder), form, {"/a": topic}).read_bytes()
+
+
+def messages():
+    for form, letter in [("ros1", b"r"), ("mcap", b"c"), ("mcap-bigendian", b"c")]:
+        for kind, message in [
+            (w.UWB, {"ranges": [{"label": "a"}, {}]}),
+            ("sensor_msgs/msg/Image", {"data": [1]}),
+        ]:
+            yield letter + w.definition(form, kind).encode() + b"\0" + w.serialize(form, kind, message)
+
+
+def trajectories():
+    model = struct.pack("<2I", 0, 0) + np.eye(3).tobytes() * 2
+    knots = b"".join(struct.pack("<q19d", t, 0, 0, 0, 1, *[0.5] * 15) for t in w.ticks(2))
+    covariance = np.eye(18).tobytes() * 2 + np.zeros((18, 18)).tobytes()
+    sections = [
+        tag + struct.pack("<Q", len(content)) + content
+        for tag, content in [(b"MODL", model), (b"KNOT", knots), (b"COVA", covariance)]
+    ]
+    return [b"".join(sections[:2]), b"".join(sections)]
+
+
+TABLES = [
+    b"p# t x y z qx qy qz qw\n1.5 1 2 3 0 0 0 1\n1.6e0 1 2 3 0 1 0 0\n",
+    b"p1 0 0 1 0 1 0 2 0 0 1 3\n",
+    b"p" + 'Title\r\n"t";x [mm];y;z\r\n2024-01-31 12:00:00,25+01:00;1,5;2;3\r\n'.encode("utf-16"),
+    b"it,wx,wy,wz,ax,ay,az\ns,deg/s,deg/s,deg/s,g,g,g\n1,0,0,0,0,0,1\n2,nan,0,0,0,0,1\n",
+    b"rt\tanchor\trange\n1700000000000\tnorth\t2.5\n1700000000100\t1\t3\n",
+    b"c1,5,6,-1,-1\n2,5,6,7,8\n",
+]
+PCD = b"FIELDS x y z t\nSIZE 4 4 4 4\nTYPE F F F U\nCOUNT 1 1 1 1\nWIDTH 1\nHEIGHT 1\nPOINTS 1\nDATA "
+PLY = b" 1.0\nelement vertex 1\nproperty float x\nproperty float y\nproperty float z\nend_header\n"
+POINT = struct.pack("<3fI", 1, 2, 3, 4)
+
+
+def main():
+    seeds = {
+        "table": TABLES,
+        "ros1": bags(w.ROS1_FORMS),
+        "mcap": bags(["mcap-nocrc", "mcap-zstd", "mcap-lz4", "mcap-ros1-unchunked", "mcap-unchunked"]),
+        "message": messages(),
+        "trajectory": trajectories(),
+        "pcd": [
+            PCD + b"ascii\n1 2 3 4\n",
+            PCD + b"binary\n" + POINT,
+            PCD + b"binary_compressed\n" + struct.pack("<2IB", 17, 16, 15) + POINT,
+        ],
+        "ply": [
+            b"ply\nformat ascii" + PLY + b"1 2 3\n",
+            b"ply\nformat binary_little_endian" + PLY + POINT[:12],
+        ],
+    }
+    for target, contents in seeds.items():
+        folder = Path(sys.argv[1]) / target
+        folder.mkdir(parents=True, exist_ok=True)
+        for i, content in enumerate(contents):
+            (folder / f"seed-{i}").write_bytes(content)
+
+
+if __name__ == "__main__":
+    main()
