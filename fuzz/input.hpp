@@ -25,8 +25,8 @@ inline std::string as_file(std::string_view bytes) {
 
 }  // namespace gptraj::fuzz
 
-// NOLINTNEXTLINE(readability-identifier-naming, misc-definitions-in-headers): libFuzzer's entry, once a
-// program.
+// libFuzzer sets the name, and each program includes this once.
+// NOLINTNEXTLINE(readability-identifier-naming,misc-definitions-in-headers)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   try {
     gptraj::fuzz::read({reinterpret_cast<const char*>(data), size});
