@@ -97,6 +97,14 @@ Json EstimatorCommand::describe_model(const MotionModel& model, const Summary& s
           {"translation_jerk_psd", translation}};
 }
 
+void EstimatorCommand::add_trajectory_files(const Trajectory& trajectory, const std::string& stem,
+                                            std::vector<OutputFile>& files) const {
+  std::ostringstream tum;
+  write_table(tum, trajectory, times_at_rate(trajectory, tum_rate_), TableFormat::kTum);
+  files.push_back({stem + ".gptraj", encode(trajectory)});
+  files.push_back({stem + ".tum", std::move(tum).str()});
+}
+
 void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output) {
   Remarks late{summary.notes, summary.warnings};
   if (truth_is_geodetic_ && remarks.geodetic_origin) {
@@ -125,11 +133,8 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
   json.update(output.estimates);
   if (evaluation) json["truth"] = as_json(*evaluation);
 
-  std::ostringstream tum;
-  write_table(tum, trajectory, times_at_rate(trajectory, tum_rate_), TableFormat::kTum);
   std::vector<OutputFile>& files = output.files;
-  files.push_back({"trajectory.gptraj", encode(trajectory)});
-  files.push_back({"trajectory.tum", std::move(tum).str()});
+  add_trajectory_files(trajectory, "trajectory", files);
   files.push_back({"config.yaml", format_config(name, options)});
   files.push_back({"summary.json", format_json(json)});
   for (OutputFile& file : files) file.path = (std::filesystem::path(out_) / file.path).string();
@@ -137,7 +142,7 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
 
   if (!quiet_) show(trajectory, summary, output, evaluation);
   if (!summary.converged)
-    throw EstimationError(fmt::format("the solver did not converge; its last estimate is in {}", out_));
+    throw EstimationError(fmt::format("{}; the estimate so far is in {}", output.failure, out_));
 }
 
 void EstimatorCommand::show(const Trajectory& trajectory, const Summary& summary,

@@ -15,11 +15,12 @@ namespace gptraj::cli {
 
 /// What one estimator adds to the shared output.
 struct EstimatorOutput {
-  Json estimates;                 ///< Entries of summary.json.
-  std::string text;               ///< The same, for people.
-  std::vector<OutputFile> files;  ///< With paths inside the output folder.
-  bool align_to_truth = false;    ///< True where the estimate's world frame is its own.
-  bool has_orientation = true;    ///< If not, only positions are scored.
+  Json estimates;                                       ///< Entries of summary.json.
+  std::string text;                                     ///< The same, for people.
+  std::vector<OutputFile> files;                        ///< With paths inside the output folder.
+  bool align_to_truth = false;                          ///< True where the estimate's world frame is its own.
+  bool has_orientation = true;                          ///< If not, only positions are scored.
+  std::string failure = "the solver did not converge";  ///< What an unconverged run ends with.
 };
 
 /// What the commands that estimate a trajectory share: options, messages, scoring and the output folder.
@@ -38,6 +39,9 @@ class EstimatorCommand : public Command {
   /// Shows what reading has added to `remarks`, before the long work starts.
   void report_input();
   void finish(const Trajectory& trajectory, const Summary& summary, EstimatorOutput output);
+  /// Adds `stem`.gptraj and `stem`.tum.
+  void add_trajectory_files(const Trajectory& trajectory, const std::string& stem,
+                            std::vector<OutputFile>& files) const;
   /// Shows in config.yaml what the estimator chose, if the user did not.
   void record_choice(const std::string& option, std::optional<double> given, std::optional<double> used);
 

@@ -9,7 +9,9 @@ int main(int argc, char** argv) {
     cli::Commands commands;
     commands.push_back(cli::make_fit_command());
     commands.push_back(cli::make_calibrate_command());
+    commands.push_back(cli::make_lidar_command());
     commands.push_back(cli::make_sample_command());
+    commands.push_back(cli::make_deskew_command());
     commands.push_back(cli::make_evaluate_command());
     commands.push_back(cli::make_inspect_command());
     commands.push_back(cli::make_simulate_command());

@@ -11,12 +11,14 @@
 #include "gptraj/io/tables.hpp"
 #include "gptraj/io/trajectory_files.hpp"
 #include "gptraj/sim/fit_scenario.hpp"
+#include "gptraj/sim/lidar_scenario.hpp"
 #include "output.hpp"
+#include "scan_options.hpp"
 
 namespace gptraj::cli {
 namespace {
 
-enum class Scenario { kCameraImu, kRangesSplit, kRangesNonSplit, kPlanes, kTdoaImu };
+enum class Scenario { kCameraImu, kRangesSplit, kRangesNonSplit, kPlanes, kTdoaImu, kTwoLidars, kHandHeld };
 
 std::string path_in(const std::string& folder, const std::string& name) {
   return (std::filesystem::path(folder) / name).string();
@@ -55,6 +57,34 @@ std::string write_fit_simulation(const FitSimulation& simulation, const std::str
   return arguments;
 }
 
+/// The same for `lidar`. A single lidar is left to build its own map, but gets the true one beside it too.
+std::string write_lidar_simulation(const LidarSimulation& simulation, const std::string& folder) {
+  std::string arguments;
+  std::vector<OutputFile> files{
+      {path_in(folder, "map.pcd"), format_cloud(simulation.map(), CloudFormat::kPcd)},
+      {path_in(folder, "imu.csv"), format_imu(simulation.imu())}};
+  for (std::size_t lidar = 0; lidar < simulation.lidars(); ++lidar) {
+    const std::string scans = path_in(folder, fmt::format("lidar{}", lidar));
+    // Scans of an earlier, longer run would be read as part of this one.
+    std::error_code ignored;
+    if (std::filesystem::exists(
+            path_in(scans, format_time(simulation.scan(lidar, simulation.scans()).time) + ".pcd"), ignored)) {
+      throw InputError(scans + " holds a longer recording: choose another --out");
+    }
+    for (std::size_t i = 0; i < simulation.scans(); ++i) {
+      const Scan scan = simulation.scan(lidar, i);
+      write_files({{path_in(scans, format_time(scan.time) + ".pcd"), format_scan(scan, CloudFormat::kPcd)}});
+    }
+    files.push_back({lidar == 0 ? truth_path(folder) : path_in(folder, fmt::format("truth_{}.tum", lidar)),
+                     format_tum(simulation.truth(lidar))});
+    arguments += " --scans " + shell_word(scans);
+    if (simulation.lidars() > 1)
+      arguments += " --start=" + shell_word(format_pose(simulation.rough_start(lidar)));
+  }
+  write_files(files);
+  return simulation.lidars() > 1 ? arguments + " --map " + shell_word(files.front().path) : arguments;
+}
+
 class SimulateCommand final : public Command {
  public:
   SimulateCommand() : Command("simulate", "Write simulated input files with their ground truth") {
@@ -64,7 +94,9 @@ class SimulateCommand final : public Command {
                  {"ranges-split", Scenario::kRangesSplit},
                  {"ranges-nonsplit", Scenario::kRangesNonSplit},
                  {"planes", Scenario::kPlanes},
-                 {"tdoa-imu", Scenario::kTdoaImu}},
+                 {"tdoa-imu", Scenario::kTdoaImu},
+                 {"two-lidars", Scenario::kTwoLidars},
+                 {"hand-held", Scenario::kHandHeld}},
                 "What to simulate")
         .positional()
         .required();
@@ -79,7 +111,11 @@ class SimulateCommand final : public Command {
     const bool is_waved = scenario_ == Scenario::kCameraImu || scenario_ == Scenario::kTdoaImu;
     if (is_waved && omega_) throw InputError("--omega does not apply to this scenario; use --speed");
     if (!is_waved && speed_) throw InputError("--speed does not apply to this scenario; use --omega");
-    const std::string command = scenario_ == Scenario::kCameraImu ? write_rig() : write_body();
+    if (scenario_ == Scenario::kHandHeld && omega_)
+      throw InputError("--omega does not apply to this scenario");
+    const bool has_lidars = scenario_ == Scenario::kTwoLidars || scenario_ == Scenario::kHandHeld;
+    const std::string command =
+        has_lidars ? write_lidars() : (scenario_ == Scenario::kCameraImu ? write_rig() : write_body());
     std::cerr << "Wrote the recording and its truth to " << out_ << ". Solve it with:\n";
     std::cout << fmt::format("gptraj {} --truth {} --out {}\n", command, shell_word(truth_path(out_)),
                              shell_word(path_in(out_, "result")));
@@ -89,7 +125,7 @@ class SimulateCommand final : public Command {
   /// This and `write_body` give the start of the command that solves what they wrote.
   [[nodiscard]] std::string write_rig() const {
     write_simulation(simulate_camera_imu({.seed = static_cast<std::uint64_t>(seed_),
-                                          .duration = duration_,
+                                          .duration = duration_.value_or(20.0),
                                           .speed = speed_.value_or(1.0)}),
                      out_);
     return "calibrate " + shell_word(out_);
@@ -101,16 +137,24 @@ class SimulateCommand final : public Command {
     if (scenario_ == Scenario::kRangesNonSplit) body = ranges_scenario(FitScenario::Path::kNonSplit);
     if (scenario_ == Scenario::kPlanes) body = planes_scenario();
     body.seed = static_cast<std::uint64_t>(seed_);
-    body.duration = duration_;
+    body.duration = duration_.value_or(20.0);
     body.omega = omega_.value_or(speed_.value_or(body.omega));
     return "fit" + write_fit_simulation(simulate_fit(body), out_) +
            (body.rates.ranges > 0.0 ? " --representation auto" : "");
   }
 
+  [[nodiscard]] std::string write_lidars() const {
+    LidarScenario rig{.seed = static_cast<std::uint64_t>(seed_), .duration = duration_.value_or(30.0)};
+    rig.omega = omega_.value_or(rig.omega);
+    if (scenario_ == Scenario::kHandHeld)
+      rig = {LidarScenario::Scene::kHandHeld, rig.seed, duration_.value_or(20.0), 0.0, 0.02};
+    return "lidar" + write_lidar_simulation(LidarSimulation(rig), out_);
+  }
+
   Scenario scenario_ = Scenario::kCameraImu;
   std::string out_ = "gptraj-simulate";
   int seed_ = 1;
-  double duration_ = 20.0;
+  std::optional<double> duration_;
   std::optional<double> speed_;
   std::optional<double> omega_;
 };

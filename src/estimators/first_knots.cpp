@@ -56,6 +56,18 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
   return trajectory;
 }
 
+Trajectory shifted(Trajectory trajectory, const Vec3& shift) {
+  if (dot(shift, shift) == 0.0) return trajectory;
+  KnotCovariance covariance = trajectory.covariance();
+  for (std::size_t k = 0; k < trajectory.size(); ++k) {
+    State knot = trajectory.knots()[k];
+    knot.position = eigen(small(knot.position) + shift);
+    trajectory.set_knot(k, knot);
+  }
+  if (!covariance.knots.empty()) trajectory.set_covariance(std::move(covariance));
+  return trajectory;
+}
+
 Vec3 gravity_along(const std::vector<PoseSample>& poses, const ImuIntegral& imu) {
   Vec3 sum{};
   double duration = 0.0;

@@ -27,6 +27,9 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
                               const std::vector<PoseSample>& poses, double smoothing,
                               const ImuIntegral* imu = nullptr);
 
+/// The same motion, with the same covariance, moved along a vector.
+Trajectory shifted(Trajectory trajectory, const Vec3& shift);
+
 /// Gravity in the world: the opposite of the mean specific force along these poses.
 Vec3 gravity_along(const std::vector<PoseSample>& poses, const ImuIntegral& imu);
 

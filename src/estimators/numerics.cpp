@@ -14,12 +14,11 @@ Spectrum spectrum(const Eigen::MatrixXd& symmetric) {
 }
 
 Axes principal_axes(const Mat3& symmetric) {
-  Eigen::MatrixXd entries(3, 3);
-  store(symmetric, entries.data(), 3);
-  const Spectrum found = spectrum(entries);
-  const Mat3 vectors = load(found.vectors.data(), 3);
-  return {{found.values[2], found.values[1], found.values[0]},
-          {vectors[2], vectors[1], cross(vectors[2], vectors[1])}};
+  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
+  solver.computeDirect(eigen(symmetric));
+  const Vec3 values = small(solver.eigenvalues());
+  const Mat3 vectors = small(solver.eigenvectors());
+  return {{values.z, values.y, values.x}, {vectors[2], vectors[1], cross(vectors[2], vectors[1])}};
 }
 
 // Horn's method: the best quaternion is the top eigenvector of a 4 x 4 matrix.

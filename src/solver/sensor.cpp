@@ -40,6 +40,11 @@ void SensorBase::set_loss(const Loss& loss) {
   options_.loss = loss;
 }
 
+void SensorBase::clear() {
+  detail::SensorAccess::drop_runs(*this, runs_.size());
+  sorted_ = true;
+}
+
 void SensorBase::record(Time time, std::span<const int> parameters) {
   if (size_ == std::numeric_limits<std::uint32_t>::max()) {
     throw InputError(options_.name + ": a sensor holds at most " + std::to_string(size_) + " measurements");

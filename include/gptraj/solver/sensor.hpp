@@ -47,6 +47,8 @@ class SensorBase {
   [[nodiscard]] const SensorOptions& options() const { return options_; }
   void set_sigma(std::vector<double> sigma);
   void set_loss(const Loss& loss);
+  /// Removes all measurements, as before matching points anew.
+  void clear();
   /// The number of measurements.
   [[nodiscard]] std::size_t size() const { return size_; }
 

@@ -40,18 +40,6 @@ struct GravityNorm {
 
 Eigen::Vector3d all(double value) { return {value, value, value}; }
 
-Trajectory shifted(Trajectory trajectory, const Vec3& shift) {
-  if (dot(shift, shift) == 0.0) return trajectory;
-  KnotCovariance covariance = trajectory.covariance();
-  for (std::size_t k = 0; k < trajectory.size(); ++k) {
-    State knot = trajectory.knots()[k];
-    knot.position = eigen(small(knot.position) + shift);
-    trajectory.set_knot(k, knot);
-  }
-  if (!covariance.knots.empty()) trajectory.set_covariance(std::move(covariance));
-  return trajectory;
-}
-
 /// The trajectory of a frame that is fixed to the moving one, read `lag` later. It is only a start.
 Trajectory carried(const Trajectory& trajectory, const Pose& offset, Time lag) {
   Trajectory result(trajectory.model());

@@ -6,7 +6,7 @@
 #include "estimators/checks.hpp"
 
 #include "estimators/fit/fit_problem.hpp"
-#include "estimators/fit/stitcher.hpp"
+#include "estimators/stitcher.hpp"
 
 namespace gptraj {
 namespace {

@@ -19,6 +19,7 @@ struct Recipe {
 // The first that applies is suggested.
 constexpr std::array kRecipes{
     Recipe{"calibration", "calibrate", ""},
+    Recipe{"scans", "lidar", "--scans"},
     Recipe{"ranges", "fit", "--ranges", true},
     Recipe{"tdoa", "fit", "--tdoa", true},
     Recipe{"poses", "fit", "--poses"},

@@ -14,8 +14,8 @@ class Stitcher {
   /// Takes knots 0 to `last` of a window with covariance.
   void add(const Trajectory& window, std::size_t last);
 
-  /// All that was added.
-  [[nodiscard]] Trajectory joined(const MotionModel& model) &&;
+  /// What was added, up to the first knot at or after `until`.
+[[nodiscard]] Trajectory joined(const MotionModel& model, Time until = Time::max()) &&;
 
  private:
   /// Adds a covariance at knot `from` that fades to nothing at knot `to`, which may lie on either side.

@@ -1,0 +1,108 @@
+#include "estimators/lidar/rigid.hpp"
+
+#include <algorithm>
+
+namespace gptraj::detail {
+namespace {
+
+/// Enough to tell a good match from a bad one, and to come within a few centimetres.
+constexpr std::size_t kRigidPoints = 200;
+
+std::size_t rigid_stride(const std::vector<Vec3>& points) { return 1 + points.size() / (kRigidPoints + 1); }
+
+/// Metres and radians, added.
+double separation(const Pose& a, const Pose& b) {
+  return norm(small(a.position) - small(b.position)) + norm(turn(small(a.rotation), small(b.rotation)));
+}
+
+}  // namespace
+
+double overlap(MapPyramid& map, const std::vector<Vec3>& points, double sigma) {
+  const double tolerance = std::max(2.5 * sigma, 0.5 * map.resolution());
+  double on = 0.0;
+  double tried = 0.0;
+  for (std::size_t i = 0; i < points.size(); i += rigid_stride(points), ++tried) {
+    const std::optional<Patch> patch = map.match(points[i], 0);
+    if (patch && std::abs(patch->distance(points[i])) < tolerance) ++on;
+  }
+  return on / std::max(tried, 1.0);
+}
+
+RigidMatch match_rigidly(MapPyramid& map, const std::vector<Vec3>& points, const Pose& guess, int level,
+                         double sigma) {
+  Rotation rotation = small(guess.rotation);
+  Vec3 position = small(guess.position);
+  for (; level >= 0; --level) {
+    const double scale = 0.7 * map.resolution() * std::pow(3.0, level);
+    for (int iteration = 0; iteration < 8; ++iteration) {
+      SmallLeastSquares equations(6);
+      double reach = 1.0;
+      for (std::size_t i = 0; i < points.size(); i += rigid_stride(points)) {
+        const Vec3 arm = rotation * points[i];
+        const std::optional<Patch> patch = map.match(position + arm, level);
+        if (!patch) continue;
+        const double distance = patch->distance(position + arm);
+        const double weight =
+            (patch->is_flat ? 1.0 : 0.5) / std::sqrt(1.0 + distance * distance / (scale * scale));
+        double* row = equations.add_row();
+        store(weight * cross(arm, patch->normal), row);
+        store(weight * patch->normal, row + 3);
+        row[6] = weight * distance;
+        reach += 0.02 * (norm(arm) - reach);
+      }
+      // A pull as strong as a few points' keeps the cloud from sliding along a wall.
+      const Eigen::Vector3d strayed = eigen(position - small(guess.position));
+      for (int i = 0; i < 6; ++i) {
+        double* row = equations.add_row();
+        row[i] = level == 1 ? 1.5 : 0.5;
+        if (i >= 3) row[6] = row[i] * strayed[i - 3];
+      }
+      if (!equations.solve()) break;
+      rotation = rotation_exp(load(equations.solution())) * rotation;
+      position = position + load(equations.solution() + 3);
+      if (reach * norm(load(equations.solution())) + norm(load(equations.solution() + 3)) < 0.2 * scale)
+        break;
+    }
+  }
+  std::vector<Vec3> world;
+  for (std::size_t i = 0; i < points.size(); i += rigid_stride(points))
+    world.push_back(position + rotation * points[i]);
+  return {{eigen(rotation), eigen(position)}, overlap(map, world, sigma)};
+}
+
+RigidMatch search_rigidly(MapPyramid& map, const std::vector<Vec3>& points, const std::vector<Pose>& guesses,
+                          double enough, double sigma, bool thorough) {
+  // Among matches that are about as good, as in a symmetric room, the one nearest to a guess stands.
+  const auto merit = [&](const RigidMatch& match) {
+    double nearest = HUGE_VAL;
+    for (const Pose& guess : guesses) nearest = std::min(nearest, separation(match.pose, guess));
+    return match.overlap - 0.03 * std::min(nearest, 5.0);
+  };
+  std::vector<RigidMatch> found;
+  const auto best = [&] { return std::ranges::max(found, {}, merit); };
+  for (const int level : {1, 2}) {
+    for (const Pose& guess : guesses) found.push_back(match_rigidly(map, points, guess, level, sigma));
+    if (!thorough && best().overlap >= enough) return best();
+  }
+  // The wide search is slow, and a view of new ground also lowers the overlap somewhat.
+  for (const double angle : {0.4, 0.8, 1.3, 1.9, 2.7}) {
+    if (!thorough && (best().overlap >= 0.8 * enough || angle > 1.5)) break;
+    for (const Pose& guess : guesses) {
+      for (const Vec3& axis :
+           {Vec3{0, 0, 1}, Vec3{0, 0, -1}, Vec3{0, 1, 0}, Vec3{0, -1, 0}, Vec3{1, 0, 0}, Vec3{-1, 0, 0}}) {
+        // Most rigs turn about the vertical far more than they tilt.
+        if (angle > 1.0 && axis.z == 0.0) continue;
+        found.push_back(match_rigidly(
+            map, points, {eigen(rotation_exp(angle * axis) * small(guess.rotation)), guess.position}, 2,
+            sigma));
+      }
+    }
+  }
+  RigidMatch chosen = best();
+  chosen.has_rival = std::ranges::any_of(found, [&](const RigidMatch& other) {
+    return other.overlap > 0.95 * chosen.overlap && separation(other.pose, chosen.pose) > 1.0;
+  });
+  return chosen;
+}
+
+}  // namespace gptraj::detail

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "estimators/lidar/cells.hpp"
+#include "estimators/numerics.hpp"
+
+namespace gptraj::detail {
+
+/// The plane normal·x + offset = 0 through a map point and its neighbours.
+struct Patch {
+  Vec3 normal{};
+  double offset = 0.0;
+  bool is_flat = false;
+
+  [[nodiscard]] double distance(const Vec3& point) const { return dot(normal, point) + offset; }
+};
+
+/// Surfaces as points about `resolution` apart, each the mean of what fell into its voxel. A point's patch is
+/// fitted to its nearest neighbours when it is first asked for, and again as the map fills in around it.
+class SurfaceMap {
+ public:
+  explicit SurfaceMap(double resolution)
+      : resolution_(resolution), per_cube_(1.0 / (kVoxelsAcross * resolution)) {}
+
+  [[nodiscard]] double resolution() const { return resolution_; }
+  [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] std::vector<Vec3> points() const;
+
+  void insert(const std::vector<Vec3>& points);
+  /// Leaves the `count` or so points that are nearest to `centre`.
+  void keep_nearest(const Vec3& centre, std::size_t count);
+
+  /// The patch of the nearest point within `reach`, which is at most kVoxelsAcross resolutions.
+  std::optional<Patch> match(const Vec3& point, double reach);
+
+  static constexpr int kVoxelsAcross = 4;
+
+ private:
+  /// Positions are taken from the cube's corner, so floats hold them at any distance.
+  struct MapPoint {
+    std::array<float, 3> position{};
+    std::uint8_t samples = 0;
+    bool is_flat = false;
+    std::uint8_t fits = 0;  ///< How often its patch has been fitted.
+    std::array<float, 3> normal{};
+    float offset = 0.0F;
+
+    std::uint32_t fitted_at = 0;
+  };
+
+  struct Block {
+    Cube cube;
+    std::uint64_t occupied = 0;    ///< A bit for each voxel.
+    std::vector<MapPoint> points;  ///< In the order of their voxels.
+  };
+
+  [[nodiscard]] Vec3 corner(const Cube& cube) const {
+    return (1.0 / per_cube_) * Vec3{1.0 * cube.x, 1.0 * cube.y, 1.0 * cube.z};
+  }
+  template <class Visit>
+  void search(const Vec3& point, const double& reach_squared, const Visit& visit);
+  void fit_patch(const Block& block, MapPoint& centre);
+
+  double resolution_;
+  double per_cube_;
+  CubeIndex index_;
+  std::vector<Block> blocks_;
+  std::size_t size_ = 0;
+  std::uint32_t generation_ = 0;  ///< Counts the insertions.
+};
+
+/// The same surfaces at three resolutions, each three times the last. A coarser one draws in a worse guess.
+class MapPyramid {
+ public:
+  static constexpr int kLevels = 3;
+
+  explicit MapPyramid(double resolution)
+      : levels_{SurfaceMap(resolution), SurfaceMap(3 * resolution), SurfaceMap(9 * resolution)} {}
+
+  /// A given map. With `may_coarsen`, the resolution is raised until the map's points are dense enough for
+  /// it.
+  static MapPyramid of(const std::vector<Vec3>& points, double resolution, bool may_coarsen);
+
+  [[nodiscard]] double resolution() const { return levels_[0].resolution(); }
+  [[nodiscard]] const SurfaceMap& finest() const { return levels_[0]; }
+
+  void insert(const std::vector<Vec3>& points);
+  void keep_nearest(const Vec3& centre, std::size_t count);
+
+  /// The level for points that may be `error` metres off.
+  [[nodiscard]] int level_for(double error) const {
+    return error <= 1.01 * resolution() ? 0 : (error <= 3.03 * resolution() ? 1 : 2);
+  }
+  std::optional<Patch> match(const Vec3& point, int level) {
+    return levels_[level].match(point, 3.5 * levels_[level].resolution());
+  }
+
+ private:
+  std::array<SurfaceMap, kLevels> levels_;
+};
+
+}  // namespace gptraj::detail

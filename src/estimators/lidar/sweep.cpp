@@ -1,0 +1,111 @@
+#include "estimators/lidar/sweep.hpp"
+
+#include <algorithm>
+
+#include "estimators/lidar/cells.hpp"
+#include "estimators/lidar/point_poses.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+constexpr double kLongestSweep = 10.0;
+/// Points to match: for each second of a sweep, and for a scan with no point times.
+constexpr double kMatchesPerSecond = 5000.0;
+constexpr double kMatchesPerSnapshot = 700.0;
+constexpr std::size_t kMostMapSamples = 30'000;
+
+bool is_usable(const Eigen::Vector3f& point, const LidarOptions& options) {
+  const double squared = point.x() * point.x() + point.y() * point.y() + point.z() * point.z();
+  return squared >= options.min_range * options.min_range &&
+         squared <= options.max_range * options.max_range && squared > 0.0;
+}
+
+/// Evenly spread in [0, 1), and in step with no scan pattern.
+double golden_fraction(std::size_t i) {
+  return static_cast<double>(static_cast<std::uint32_t>(i * 2654435769U)) * 0x1p-32;
+}
+
+/// About `wanted` points, with as many from each voxel as from any other where it has them. Near surfaces
+/// get most of a lidar's points, but far ones say more about its rotation.
+std::vector<TimedPoint> spread_evenly(const std::vector<TimedPoint>& points, double voxel, double wanted) {
+  CubeIndex index;
+  std::vector<std::uint32_t> voxel_of;
+  std::vector<double> counts;
+  voxel_of.reserve(points.size());
+  for (const TimedPoint& point : points) {
+    // Noise that spills into a nearly empty voxel would be picked too often, and a floor always spills to
+    // the same side. Shaking each point by a whole voxel drowns that.
+    const std::size_t i = voxel_of.size() + 1;
+    const Vec3 shake{golden_fraction(i * i), golden_fraction(i * i * i), golden_fraction(i * i * 40'503 + i)};
+    voxel_of.push_back(index.insert(Cube((1.0 / voxel) * point.position + shake)));
+    counts.resize(index.size());
+    counts[voxel_of.back()] += 1.0;
+  }
+  double share = wanted / static_cast<double>(counts.size());
+  for (int round = 0; round < 4; ++round) {
+    double kept = 0.0;
+    for (const double count : counts) kept += std::min(count, share);
+    share *= wanted / kept;
+  }
+  std::vector<TimedPoint> chosen;
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    if (golden_fraction(i) * counts[voxel_of[i]] < share) chosen.push_back(points[i]);
+  }
+  return chosen;
+}
+
+}  // namespace
+
+void check_scan(const Scan& scan) {
+  const auto is_near = [](float offset) { return std::abs(offset) <= kLongestSweep; };
+  if ((!scan.offsets.empty() && scan.offsets.size() != scan.points.size()) ||
+      !std::all_of(scan.offsets.begin(), scan.offsets.end(), is_near)) {
+    throw InputError("the scan at " + format_time(scan.time) +
+                     " s needs no offsets or one for each point, each within 10 s");
+  }
+}
+
+double typical_range(const Scan& scan, const LidarOptions& options) {
+  std::vector<double> ranges;
+  for (std::size_t i = 0; i < scan.points.size(); i += (scan.points.size() / 2000) | 1U) {
+    if (is_usable(scan.points[i], options)) ranges.push_back(norm(point_of(scan, i)));
+  }
+  return median(std::move(ranges));
+}
+
+Sweep make_sweep(std::size_t lidar, const Scan& scan, const LidarOptions& options, double resolution,
+                 bool for_map) {
+  std::vector<TimedPoint> points;
+  const double kept_share = static_cast<double>(for_map ? kMostMapSamples : kMostMapSamples / 3) /
+                            static_cast<double>(scan.points.size());
+  points.reserve(std::min(scan.points.size(), kMostMapSamples + 100));
+  for (std::size_t i = 0; i < scan.points.size(); ++i) {
+    if (golden_fraction(i) < kept_share && is_usable(scan.points[i], options))
+      points.push_back({time_of_point(scan, i), point_of(scan, i)});
+  }
+  Sweep sweep{lidar, scan.time, scan.time};
+  if (points.empty()) return sweep;
+  const auto earlier = [](const TimedPoint& a, const TimedPoint& b) { return a.time < b.time; };
+  if (!std::is_sorted(points.begin(), points.end(), earlier))
+    std::stable_sort(points.begin(), points.end(), earlier);
+  sweep.first = points.front().time;
+  sweep.last = points.back().time;
+  const double duration = to_seconds(sweep.last - sweep.first);
+  sweep.to_match = spread_evenly(
+      points, 4.0 * resolution,
+      duration == 0.0 ? kMatchesPerSnapshot : std::clamp(kMatchesPerSecond * duration, 300.0, 3000.0));
+  if (for_map) sweep.to_map = std::move(points);
+  return sweep;
+}
+
+std::vector<Vec3> place_points(const std::vector<TimedPoint>& points, const Trajectory& trajectory) {
+  std::vector<Vec3> world(points.size());
+  for_each_pose(
+      trajectory, points.size(), [&](std::size_t i) { return points[i].time; },
+      [&](std::size_t i, const State& at) {
+        world[i] = small(at.position) + small(at.rotation) * points[i].position;
+      });
+  return world;
+}
+
+}  // namespace gptraj::detail

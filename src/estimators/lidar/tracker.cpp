@@ -1,0 +1,186 @@
+#include "estimators/lidar/tracker.hpp"
+
+#include <algorithm>
+
+#include "estimators/lidar/rigid.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+/// Shares of a lidar's usual overlap with the map: below the first a better match is searched for, and below
+/// the second the sweep is not used.
+constexpr double kDoubtful = 0.8;
+constexpr double kUseless = 0.45;
+/// What a first scan is expected to reach, and the least that counts as a match at all.
+constexpr double kFirstOverlap = 0.7;
+constexpr double kLeastOverlap = 0.12;
+/// Longer than this without a point, and the motion model no longer knows where the rig is.
+constexpr Time kBlindFor = std::chrono::milliseconds(150);
+
+Time first_time(const std::vector<Sweep>& sweeps) {
+  return std::ranges::min_element(sweeps, {}, &Sweep::first)->first;
+}
+Time last_time(const std::vector<Sweep>& sweeps) {
+  return std::ranges::max_element(sweeps, {}, &Sweep::last)->last;
+}
+
+std::vector<Pose> start_poses(const std::vector<LidarSetup>& setups, const Vec3& origin) {
+  const Pose first = setups.front().start.value_or(Pose{});
+  std::vector<Pose> starts;
+  for (const LidarSetup& setup : setups) {
+    starts.push_back(setup.T_lidar0_lidar ? first * *setup.T_lidar0_lidar : setup.start.value_or(first));
+    starts.back().position = eigen(small(starts.back().position) - origin);
+  }
+  return starts;
+}
+
+std::vector<bool> fixed_mounts(const std::vector<LidarSetup>& setups) {
+  std::vector<bool> fixed(setups.size());
+  for (std::size_t i = 0; i < setups.size(); ++i) fixed[i] = setups[i].T_lidar0_lidar.has_value();
+  return fixed;
+}
+
+}  // namespace
+
+Tracker::Tracker(const std::vector<LidarSetup>& setups, const Vec3& origin, const std::vector<Sweep>& first,
+                 MapPyramid given, const LidarOptions& options, Summary& summary)
+    : window(start_poses(setups, origin), fixed_mounts(setups), first_time(first), given.finest().size() == 0,
+             options, summary),
+      map(std::move(given)),
+      options_(options),
+      summary_(summary),
+      mapping_(map.finest().size() == 0),
+      usual_overlap_(setups.size(), 0.0),
+      usual_error_(3.0 * map.resolution()) {
+  const double longest = to_seconds(
+      std::ranges::max(first, {}, [](const Sweep& s) { return s.last - s.first; }).last - first_time(first));
+  const bool timed = std::ranges::any_of(first, [](const Sweep& sweep) { return sweep.last > sweep.first; });
+  if (options.knot_spacing || timed) {
+    summary.knot_spacing = options.knot_spacing.value_or(longest > 0.3 ? 0.1 : 0.05);
+    spacing_ = from_seconds(summary.knot_spacing);
+  }
+}
+
+std::vector<double> Tracker::overlaps(const std::vector<Sweep>& sweeps) {
+  std::vector<double> shares;
+  shares.reserve(sweeps.size());
+  for (const Sweep& sweep : sweeps) {
+    std::vector<TimedPoint> some;
+    for (std::size_t i = 0; i < sweep.to_match.size(); i += 1 + sweep.to_match.size() / 200)
+      some.push_back(sweep.to_match[i]);
+    shares.push_back(
+        overlap(map, place_points(some, window.trajectory(sweep.lidar)), window.sigma(sweep.lidar)));
+  }
+  return shares;
+}
+
+/// Whether the sweeps together reach this share of their usual overlap.
+bool Tracker::fits(const std::vector<Sweep>& sweeps, const std::vector<double>& overlaps,
+                   double share) const {
+  double reached = 0.0;
+  double usual = 0.0;
+  for (std::size_t i = 0; i < sweeps.size(); ++i) {
+    const double own = usual_overlap_[sweeps[i].lidar];
+    // A lidar that looks away from a young map cannot be expected to match it.
+    if (own == 0.0 && mapping_ && sweeps[i].lidar > 0) continue;
+    reached += overlaps[i];
+    usual += own == 0.0 ? kFirstOverlap : own;
+  }
+  return reached >= share * usual;
+}
+
+void Tracker::relocate(const std::vector<Sweep>& sweeps, Time last, double enough) {
+  const Time time = tracked_until_ ? first_time(sweeps) + (last - first_time(sweeps)) / 2
+                                   : window.trajectory().start_time();
+  const Pose predicted = window.trajectory().at(time).pose();
+  std::vector<Vec3> points;
+  for (const Sweep& sweep : sweeps) {
+    for (const Vec3& point : place_points(sweep.to_match, window.trajectory(sweep.lidar))) {
+      points.push_back(conjugate(small(predicted.rotation)) * (point - small(predicted.position)));
+    }
+  }
+  std::vector<Pose> guesses{predicted};
+  if (tracked_until_) guesses.push_back(window.trajectory().at(*tracked_until_).pose());
+  const bool after_gap =
+      tracked_until_ && spacing_ && time - *tracked_until_ > std::chrono::milliseconds(700);
+  if (after_gap)
+    guesses.push_back(window.trajectory().at(*tracked_until_ + (time - *tracked_until_) / 2).pose());
+  const RigidMatch match = search_rigidly(map, points, guesses, enough, window.sigma(0), after_gap);
+  if (after_gap && match.has_rival && match.overlap >= enough && !ambiguous_at) ambiguous_at = time;
+  window.shift(std::min(tracked_until_.value_or(time), time), time, match.pose);
+}
+
+std::vector<bool> Tracker::track(std::vector<Sweep> sweeps, Inertial& imu) {
+  const Time last = last_time(sweeps);
+  if (!spacing_ && last > window.trajectory().end_time())
+    summary_.knot_spacing = to_seconds(last - window.trajectory().end_time());
+  window.extend(last, spacing_, imu);
+  imu.feed(window.problem);
+  std::vector<bool> used(sweeps.size(), true);
+
+  if (map.finest().size() > 0) {
+    const double own = usual_overlap_[sweeps.front().lidar];
+    const double enough = own == 0.0 ? kFirstOverlap : kDoubtful * own;
+    const bool blind = !tracked_until_ || !spacing_ || first_time(sweeps) - *tracked_until_ > kBlindFor;
+    if (blind) relocate(sweeps, last, enough);
+    std::vector<Trajectory> predicted;
+    for (std::size_t i = 0; i <= window.mounts.size(); ++i) predicted.push_back(window.trajectory(i));
+    const auto start_again = [&] {
+      window.reject();
+      for (std::size_t i = 0; i < predicted.size(); ++i)
+        window.problem.trajectory({static_cast<int>(i)}) = predicted[i];
+    };
+
+    const double first_error =
+        !spacing_ && window.mounts.empty() ? 0.0 : (blind ? 3.0 * map.resolution() : usual_error_);
+    const double moved = window.absorb(sweeps, first_error, map);
+    std::vector<double> reached = overlaps(sweeps);
+    if (!fits(sweeps, reached, kDoubtful) && spacing_) {
+      start_again();
+      if (!blind) relocate(sweeps, last, enough);
+      window.absorb(sweeps, 3.0 * map.resolution(), map);
+      reached = overlaps(sweeps);
+    }
+    usual_error_ = std::min(3.0 * map.resolution(), std::max(1.2 * moved, 0.7 * usual_error_));
+    for (std::size_t i = 0; i < sweeps.size(); ++i) {
+      double& usual = usual_overlap_[sweeps[i].lidar];
+      used[i] = reached[i] >=
+                std::max(kLeastOverlap, kUseless * (usual == 0.0 && !mapping_ ? kFirstOverlap : usual));
+      if (used[i]) usual += (usual == 0.0 ? 1.0 : 0.2) * (reached[i] - usual);
+      if (!used[i]) window.reject(sweeps[i].lidar);
+    }
+    if (std::ranges::count(used, true) == 0) {
+      start_again();
+      window.conclude();
+      return used;
+    }
+  }
+  window.conclude();
+  const std::optional<Time> before = std::exchange(tracked_until_, last);
+  for (std::size_t i = 0; mapping_ && i < sweeps.size(); ++i) {
+    // Points that are placed by a rough mounting would stay in the map for good.
+    const Vector6 sigma = sweeps[i].lidar == 0
+                              ? stack(Vec3{}, Vec3{})
+                              : window.mounts[sweeps[i].lidar - 1].estimate(window.problem).sigma;
+    const bool placed = norm(load(sigma.data())) < 0.02 && norm(load(sigma.data() + 3)) < 0.05;
+    if (placed && (used[i] || sweeps[i].lidar > 0)) unmapped_.push_back(std::move(sweeps[i]));
+  }
+  // The end of a sweep is known well only once the next has been seen.
+  grow_map(spacing_ && map.finest().size() > 0 ? before : std::nullopt);
+  return used;
+}
+
+void Tracker::grow_map(std::optional<Time> before) {
+  const auto is_ready = [&](const Sweep& sweep) { return !before || sweep.last <= *before; };
+  for (const Sweep& sweep : unmapped_) {
+    // One that has left the window, as before a gap, can no longer be placed.
+    if (is_ready(sweep) && sweep.first >= window.trajectory().start_time())
+      map.insert(place_points(sweep.to_map, window.trajectory(sweep.lidar)));
+  }
+  std::erase_if(unmapped_, is_ready);
+  if (!mapping_ || map.finest().size() <= options_.max_map_points) return;
+  map.keep_nearest(small(window.trajectory().knots().back().position), options_.max_map_points * 3 / 4);
+  map_was_cut = true;
+}
+
+}  // namespace gptraj::detail
