@@ -24,6 +24,9 @@ from scipy.spatial.transform import Rotation
 
 Array = NDArray[np.float64]
 
+# Once it has lost the track, KISS-ICP runs to its limit on iterations for every scan.
+MOST_SECONDS = 60.0
+
 
 @dataclass
 class Recording:
@@ -75,11 +78,13 @@ def run_kiss(program: Path, recording: Recording, voxel: float, out: Path) -> tu
     stamps = recording.times.read_text().splitlines() if recording.times else [file.stem for file in files]
     seconds = 0.0
     rows = []
-    for file, stamp in zip(files, stamps, strict=False):
+    for done, (file, stamp) in enumerate(zip(files, stamps, strict=False), 1):
         points, offsets = read_scan(file)
         before = time.process_time()
         odometry.register_frame(points, offsets)
         seconds += time.process_time() - before
+        if seconds > MOST_SECONDS:
+            return f"stopped after {done} scans", seconds * len(files) / done
         if recording.truth is not None:
             pose = odometry.last_pose
             end = float(stamp) + offsets.max(initial=0.0)
@@ -116,9 +121,13 @@ def main() -> None:
                 continue
             results = {"gptraj": run_gptraj(arguments.program, recording, scratch)}
             for voxel in (1.0, 0.5, 0.2):
-                results[f"KISS-ICP, {voxel} m voxels"] = run_kiss(arguments.program, recording, voxel, scratch)
+                results[f"KISS-ICP, {voxel} m voxels"] = run_kiss(
+                    arguments.program, recording, voxel, scratch
+                )
             for method, (error, seconds) in results.items():
-                print(f"| {recording.name} | {method} | {error} | {1e3 * seconds / count:.1f} ms |", flush=True)
+                print(
+                    f"| {recording.name} | {method} | {error} | {1e3 * seconds / count:.1f} ms |", flush=True
+                )
 
 
 if __name__ == "__main__":

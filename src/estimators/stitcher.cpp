@@ -72,9 +72,10 @@ void Stitcher::add(const Trajectory& window, std::size_t last) {
 
 Trajectory Stitcher::joined(const MotionModel& model, Time until) && {
   Trajectory trajectory(model);
-  for (std::size_t k = 0; k < knots_.size() && (k == 0 || times_[k - 1] < until); ++k) trajectory.append(times_[k], knots_[k]);
-covariance_.knots.resize(trajectory.size());
-covariance_.cross.resize(trajectory.size() - 1);
+  for (std::size_t k = 0; k < knots_.size() && (k == 0 || times_[k - 1] < until); ++k)
+    trajectory.append(times_[k], knots_[k]);
+  covariance_.knots.resize(trajectory.size());
+  covariance_.cross.resize(trajectory.size() - 1);
   trajectory.set_covariance(std::move(covariance_));
   return trajectory;
 }

@@ -15,7 +15,7 @@ class Stitcher {
   void add(const Trajectory& window, std::size_t last);
 
   /// What was added, up to the first knot at or after `until`.
-[[nodiscard]] Trajectory joined(const MotionModel& model, Time until = Time::max()) &&;
+  [[nodiscard]] Trajectory joined(const MotionModel& model, Time until = Time::max()) &&;
 
  private:
   /// Adds a covariance at knot `from` that fades to nothing at knot `to`, which may lie on either side.

@@ -65,8 +65,8 @@ class Mount {
   Pose before_;
   Time slip_time_{};
   double sharpest_ = 0.0;
-std::array<double, 6> usual_pull_{};
-double calm_updates_ = 0.0;
+  std::array<double, 6> usual_pull_{};
+  double calm_updates_ = 0.0;
   std::vector<Slip> slips_;
 };
 
