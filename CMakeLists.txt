@@ -44,7 +44,7 @@ if(GPTRAJ_BUILD_FUZZERS)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-foreach(layer solver estimators io sim)
+foreach(layer solver detect estimators io sim)
   add_subdirectory(src/${layer})
 endforeach()
 

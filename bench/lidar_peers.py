@@ -2,8 +2,8 @@
 """Compare `gptraj lidar` with KISS-ICP, both without a map and on one thread: error and time per scan.
 
 KISS-ICP's voxel size follows the largest range, which its users set to suit the scene. So it runs with its
-default and with two finer settings. Its time is that of registration alone; ours is that of the whole process,
-reading and writing included.
+default and with two finer settings. Its time is that of registration alone; ours is that of the whole
+process, reading and writing included.
 """
 
 import argparse

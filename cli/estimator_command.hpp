@@ -45,6 +45,8 @@ class EstimatorCommand : public Command {
   /// Shows in config.yaml what the estimator chose, if the user did not.
   void record_choice(const std::string& option, std::optional<double> given, std::optional<double> used);
 
+  [[nodiscard]] const std::string& out() const { return out_; }
+
   Remarks remarks;
 
  private:

@@ -3,58 +3,15 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
-#include <cctype>
-#include <sstream>
 
 #include "estimator_command.hpp"
+#include "extras.hpp"
 #include "fit_output.hpp"
 #include "gptraj/io/fit_tables.hpp"
 #include "imu_noise.hpp"
 
 namespace gptraj::cli {
 namespace {
-
-using Extras = FitOptions::Extras;
-
-struct ExtraName {
-  std::string_view name;
-  bool Extras::*wanted;
-};
-
-constexpr std::array kExtraNames{ExtraName{"range-bias", &Extras::range_bias},
-                                 ExtraName{"tags", &Extras::tags}, ExtraName{"anchors", &Extras::anchors},
-                                 ExtraName{"imu-mounting", &Extras::imu_mounting},
-                                 ExtraName{"imu-time-offset", &Extras::imu_time_offset}};
-
-std::string all_extra_names() {
-  Words names;
-  for (const ExtraName& extra : kExtraNames) names.emplace_back(extra.name);
-  return fmt::format("{}", fmt::join(names, ", "));
-}
-
-Extras parse_extras(std::string text) {
-  for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  std::ranges::replace(text, '_', '-');
-  std::ranges::replace(text, ',', ' ');
-  Extras extras;
-  std::istringstream names(text);
-  for (std::string name; names >> name;) {
-    const auto* found = std::ranges::find(kExtraNames, name, &ExtraName::name);
-    if (found == kExtraNames.end())
-      throw InputError(fmt::format("'{}' is not one of {}", name, all_extra_names()));
-    extras.*found->wanted = true;
-  }
-  return extras;
-}
-
-std::string format_extras(const Extras& extras) {
-  Words names;
-  for (const auto& [name, wanted] : kExtraNames) {
-    if (extras.*wanted) names.emplace_back(name);
-  }
-  return fmt::format("{}", fmt::join(names, ","));
-}
 
 bool is_given(const Source& source) { return !source.path.empty(); }
 
@@ -63,10 +20,12 @@ class FitCommand final : public EstimatorCommand {
   FitCommand() : EstimatorCommand("fit", "Fit a trajectory to any mix of measurements") {
     declare_sources();
     declare_noise();
-    options.add(
-        "estimate", "NAME,...", "What else to estimate: " + all_extra_names(),
-        [this](const Words& words) { fit_.estimate = parse_extras(words[0]); },
-        [this] { return Words{format_extras(fit_.estimate)}; });
+    FitOptions::Extras& extras = fit_.estimate;
+    declare_extras(options, {{"range-bias", &extras.range_bias},
+                             {"tags", &extras.tags},
+                             {"anchors", &extras.anchors},
+                             {"imu-mounting", &extras.imu_mounting},
+                             {"imu-time-offset", &extras.imu_time_offset}});
     options.positive("tags-sigma", "M", fit_.tag_sigma, "How far off the tags may be, where estimated");
     options.positive("anchors-sigma", "M", fit_.anchor_sigma, "The same for the anchors");
     options.positive("max-time-offset", "SECONDS", fit_.max_time_offset, "The same for the IMU's clock");

@@ -6,10 +6,12 @@
 #include <iostream>
 
 #include "command.hpp"
-#include "gptraj/io/calibration_files.hpp"
+#include "gptraj/io/clouds.hpp"
+#include "gptraj/io/files.hpp"
 #include "gptraj/io/fit_tables.hpp"
 #include "gptraj/io/tables.hpp"
 #include "gptraj/io/trajectory_files.hpp"
+#include "gptraj/sensors/lenses.hpp"
 #include "gptraj/sim/fit_scenario.hpp"
 #include "gptraj/sim/lidar_scenario.hpp"
 #include "output.hpp"
@@ -19,19 +21,6 @@ namespace gptraj::cli {
 namespace {
 
 enum class Scenario { kCameraImu, kRangesSplit, kRangesNonSplit, kPlanes, kTdoaImu, kTwoLidars, kHandHeld };
-
-std::string path_in(const std::string& folder, const std::string& name) {
-  return (std::filesystem::path(folder) / name).string();
-}
-
-template <class Simulation>
-Json imu_truth(const Simulation& simulation) {
-  Json truth;
-  truth["gyro_bias"] = as_json(simulation.gyro_bias);
-  truth["accel_bias"] = as_json(simulation.accel_bias);
-  truth["gravity"] = as_json(simulation.gravity);
-  return truth;
-}
 
 /// Writes the input of `fit` and the truth, and gives the options that name the input.
 std::string write_fit_simulation(const FitSimulation& simulation, const std::string& folder) {
@@ -105,6 +94,17 @@ class SimulateCommand final : public Command {
     options.positive("duration", "SECONDS", duration_, "Length of the recording");
     options.positive("speed", "FACTOR", speed_, "Scales every frequency of camera-imu and tdoa-imu");
     options.positive("omega", "RAD/S", omega_, "Frequency of the other scenarios' motions");
+    options.flag("images", images_,
+                 "camera-imu: write rendered images and no intrinsics, in place of corners");
+    options.choice("camera-model", model_,
+                   {{"ds", CameraModel::kDoubleSphere},
+                    {"eucm", CameraModel::kExtendedUnified},
+                    {"radtan", CameraModel::kRadialTangential},
+                    {"equidistant", CameraModel::kEquidistant}},
+                   "camera-imu: the lenses");
+    options.flag("checkerboard", checkerboard_, "camera-imu: a checkerboard in place of the AprilGrid");
+    options.positive("line-delay", "SECONDS", line_delay_,
+                     "camera-imu: a rolling shutter's time from row to row");
   }
 
   void run() override {
@@ -113,6 +113,8 @@ class SimulateCommand final : public Command {
     if (!is_waved && speed_) throw InputError("--speed does not apply to this scenario; use --omega");
     if (scenario_ == Scenario::kHandHeld && omega_)
       throw InputError("--omega does not apply to this scenario");
+    if (scenario_ != Scenario::kCameraImu && (images_ || checkerboard_ || line_delay_))
+      throw InputError("--images, --checkerboard and --line-delay apply only to camera-imu");
     const bool has_lidars = scenario_ == Scenario::kTwoLidars || scenario_ == Scenario::kHandHeld;
     const std::string command =
         has_lidars ? write_lidars() : (scenario_ == Scenario::kCameraImu ? write_rig() : write_body());
@@ -124,11 +126,17 @@ class SimulateCommand final : public Command {
  private:
   /// This and `write_body` give the start of the command that solves what they wrote.
   [[nodiscard]] std::string write_rig() const {
-    write_simulation(simulate_camera_imu({.seed = static_cast<std::uint64_t>(seed_),
-                                          .duration = duration_.value_or(20.0),
-                                          .speed = speed_.value_or(1.0)}),
-                     out_);
-    return "calibrate " + shell_word(out_);
+    CameraImuScenario rig{.seed = static_cast<std::uint64_t>(seed_),
+                          .duration = duration_.value_or(20.0),
+                          .speed = speed_.value_or(1.0),
+                          .model = model_,
+                          .line_delay = line_delay_.value_or(0.0),
+                          .sweep = images_};
+    if (checkerboard_) rig.pattern = {Pattern::Kind::kCheckerboard, 9, 6, 0.05, 0.05};
+    write_simulation(simulate_camera_imu(rig), out_, images_);
+    return fmt::format("calibrate {}{}{}", shell_word(out_),
+                       images_ ? fmt::format(" --camera-model {}", name_of(model_)) : "",
+                       line_delay_ ? " --estimate line-delay" : "");
   }
 
   [[nodiscard]] std::string write_body() const {
@@ -157,25 +165,13 @@ class SimulateCommand final : public Command {
   std::optional<double> duration_;
   std::optional<double> speed_;
   std::optional<double> omega_;
+  bool images_ = false;
+  CameraModel model_ = CameraModel::kDoubleSphere;
+  bool checkerboard_ = false;
+  std::optional<double> line_delay_;
 };
 
 }  // namespace
-
-std::string truth_path(const std::string& folder) { return path_in(folder, "truth.tum"); }
-
-void write_simulation(const CameraImuSimulation& simulation, const std::string& folder) {
-  Json truth;
-  for (std::size_t i = 0; i < simulation.T_imu_cam.size(); ++i) {
-    truth["cameras"][i]["T_imu_cam"] = as_json(simulation.T_imu_cam[i]);
-    truth["cameras"][i]["time_offset_s"] = simulation.time_offsets[i];
-  }
-  truth.update(imu_truth(simulation));
-
-  std::vector<OutputFile> files = format_calibration_folder(simulation.data, folder);
-  files.push_back({truth_path(folder), format_tum(simulation.truth)});
-  files.push_back({path_in(folder, "truth.json"), format_json(truth)});
-  write_files(files);
-}
 
 std::unique_ptr<Command> make_simulate_command() { return std::make_unique<SimulateCommand>(); }
 

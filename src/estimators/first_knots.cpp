@@ -56,6 +56,17 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
   return trajectory;
 }
 
+Trajectory unrelated_poses(MotionModel model, const std::vector<PoseSample>& poses) {
+  double step = 1.0;
+  for (std::size_t i = 1; i < poses.size(); ++i)
+    step = std::min(step, to_seconds(poses[i].time - poses[i - 1].time));
+  model.rotation_jerk_psd = model.translation_jerk_psd = eigen(scalar_matrix(1e5 / std::pow(step, 5)));
+  Trajectory trajectory(model);
+  for (const auto& [time, pose] : poses)
+    trajectory.append(time, {.rotation = pose.rotation, .position = pose.position});
+  return trajectory;
+}
+
 Trajectory shifted(Trajectory trajectory, const Vec3& shift) {
   if (dot(shift, shift) == 0.0) return trajectory;
   KnotCovariance covariance = trajectory.covariance();

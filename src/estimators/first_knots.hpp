@@ -27,6 +27,9 @@ Trajectory trajectory_through(const MotionModel& model, const std::vector<Time>&
                               const std::vector<PoseSample>& poses, double smoothing,
                               const ImuIntegral* imu = nullptr);
 
+/// A knot at rest at each pose, under a prior so loose that it ties none to the next. The times must rise.
+Trajectory unrelated_poses(MotionModel model, const std::vector<PoseSample>& poses);
+
 /// The same motion, with the same covariance, moved along a vector.
 Trajectory shifted(Trajectory trajectory, const Vec3& shift);
 

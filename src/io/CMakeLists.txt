@@ -1,5 +1,6 @@
 find_package(fmt REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
+find_package(yaml-cpp REQUIRED)
 find_package(Iconv REQUIRED)
 find_package(BZip2 REQUIRED)
 find_package(ZLIB REQUIRED)
@@ -10,4 +11,4 @@ find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 gptraj_add_layer(io)
 target_include_directories(gptraj_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
 target_link_libraries(gptraj_io PRIVATE fmt::fmt nlohmann_json::nlohmann_json Iconv::Iconv BZip2::BZip2 ZLIB::ZLIB
-                      PkgConfig::GPTRAJ_FORMATS)
+                      PkgConfig::GPTRAJ_FORMATS yaml-cpp gptraj::detect Threads::Threads)

@@ -54,7 +54,9 @@ TEST_F(CalibrateProgram, BadSettingsAreNamedAndWriteNothing) {
   write("typo.yaml", "loss: huber\nknot-spacng: 0.1\n");
   write("value.yaml", "knot_spacing: fast\n");
   write("broken.yaml", "loss: [huber\n");
-  expect_refusal("calibrate --imu a.csv", "--camera, --target, --calibration");
+  expect_refusal("calibrate --imu a.csv", "--camera for each camera");
+  expect_refusal("calibrate 'my: rig' --camera-model ds", "--image-size");
+  expect_refusal("calibrate 'my: rig' --image-size 512", "such as 752x480");
   expect_refusal("calibrate nowhere", "nowhere: is not a folder");
   expect_refusal("calibrate --config typo.yaml", "typo.yaml, line 2: knot-spacng");
   expect_refusal("calibrate --config value.yaml", "'fast'");

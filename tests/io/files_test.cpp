@@ -84,30 +84,6 @@ TEST_F(Files, ACalibrationFolderReadsBack) {
   EXPECT_FALSE(back.cameras[0].T_imu_cam.has_value());
 }
 
-TEST_F(Files, ABadCalibrationNamesItsEntry) {
-  const auto refused = [&](const std::string& text) {
-    return test::refusal([&] { read_basalt_calibration(write("c.json", text)); });
-  };
-  EXPECT_THAT(refused("{\n\"value0\": {"), HasSubstr("line"));
-  EXPECT_THAT(refused("[]"), HasSubstr("has no 'intrinsics'"));
-  EXPECT_THAT(refused(R"({"intrinsics": [{"camera_type": "kb4"}], "resolution": [[1, 1]]})"),
-              HasSubstr("intrinsics/0/camera_type"));
-}
-
-TEST_F(Files, TheCamchainFollowsKalibr) {
-  std::vector<CameraCalibration> cameras(2);
-  for (CameraCalibration& camera : cameras) camera.camera = fisheye();
-  cameras[0].T_imu_cam.value.position.x() = 0.25;
-  cameras[1].T_imu_cam.value.position.x() = 1.0;
-  cameras[1].time_offset.value = 1e-5;
-  const std::string text = format_kalibr_camchain(cameras);
-  const auto has = [](const char* pattern) { return ::testing::ContainsRegex(pattern); };
-  EXPECT_THAT(text, has("cam0:\n  T_cam_imu:\n[^\n]*, -0.250*]"));
-  EXPECT_THAT(text, has("T_cn_cnm1:\n[^\n]*, -0.750*]"));
-  EXPECT_THAT(text, has("intrinsics: .-0.1250*, 0.50*, 158.250*, 158.50*, 255.0*, 257.0*]"));
-  EXPECT_THAT(text, HasSubstr("timeshift_cam_imu: 0.00001"));
-}
-
 TEST_F(Files, ReadsTheTumViRecording) {
   const std::string folder = test::shared_path("data/tumvi-calib").string();
   GPTRAJ_SKIP_WITHOUT(folder);

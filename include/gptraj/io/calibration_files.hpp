@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -9,28 +11,33 @@
 
 namespace gptraj {
 
-/// The files that a camera-IMU calibration reads.
+/// The files that a calibration reads, and what they leave out.
 struct CalibrationSources {
-  Source imu;
-  std::vector<Source> cameras;  ///< Corner tables, in the order of the cameras in `calibration`.
-  Source target;
-  std::string calibration;  ///< basalt's JSON format.
+  Source imu;                   ///< Optional.
+  std::vector<Source> cameras;  ///< Each a corner table, a folder of images, or a bag's topic.
+  Source target;                ///< A file for `read_pattern`, or for corner tables a table of points.
+  std::string calibration;      ///< For `read_rig`, with the cameras in the same order. Optional.
+  /// Without a calibration, or where it has another model: the one whose intrinsics are to be estimated.
+  std::optional<CameraModel> camera_model;
+  int image_width = 0;  ///< For corner tables without a calibration.
+  int image_height = 0;
 };
 
-/// Fills whatever `given` leaves empty with the usual file of `folder`: imu_data.csv, corners2D_cam0.csv,
-/// corners2D_cam1.csv, ..., corners3D.csv and initial_calibration.json.
-CalibrationSources find_calibration_sources(const std::string& folder, CalibrationSources given = {});
+struct DetectionOptions {
+  /// Where the corners that are found in images are saved, and taken from if the images are still the same.
+  std::string folder;
+  int threads = 0;  ///< 0 uses every core.
+  std::function<void(const std::string&)> progress;
+};
 
-/// The cameras of a calibration file in basalt's format, without frames. `T_imu_cam` may be absent.
-std::vector<CameraRecording> read_basalt_calibration(const std::string& path);
+/// Fills whatever `given` leaves empty from a recording: a bag, or a folder laid out as docs/inputs.md says.
+CalibrationSources find_calibration_sources(const std::string& recording, CalibrationSources given = {});
 
-/// Reads all the sources, and checks that they describe one rig.
-CalibrationData read_calibration_data(const CalibrationSources& sources, Remarks& remarks);
+/// Reads all the sources, detects the target in images, and checks that they describe one rig.
+CalibrationData read_calibration_data(const CalibrationSources& sources, Remarks& remarks,
+                                      const DetectionOptions& detection = {});
 
 /// The files of a `folder` in which find_calibration_sources finds `data`.
 std::vector<OutputFile> format_calibration_folder(const CalibrationData& data, const std::string& folder);
-
-/// The cameras as Kalibr's camchain-imucam.yaml.
-std::string format_kalibr_camchain(const std::vector<CameraCalibration>& cameras);
 
 }  // namespace gptraj

@@ -36,6 +36,9 @@ Image decode_image(const EncodedImage& encoded);
 /// A PNG, JPEG or PGM file, told apart by its content. Its time is zero.
 Image read_image(const std::string& path);
 
+/// The bytes of an 8-bit PNG file.
+std::string encode_png(const Image& image);
+
 /// Streams a camera's images without decoding them. The source is `BAG[:/topic]`, or a folder. A folder's
 /// times come from EuRoC's data.csv in it or beside it, else from the names of its files.
 class ImageReader {

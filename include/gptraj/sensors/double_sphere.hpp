@@ -1,13 +1,16 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <cmath>
 
 namespace gptraj {
 
-/// The double sphere lens (Usenko, Demmel and Cremers, 2018). Intrinsics: fx, fy, cx, cy, xi, alpha.
+/// The double sphere lens (Usenko, Demmel and Cremers, 2018).
 struct DoubleSphere {
   static constexpr int kIntrinsics = 6;
+  static constexpr const char* kName = "ds";
+  static constexpr std::array kIntrinsicNames{"fx", "fy", "cx", "cy", "xi", "alpha"};
 
   /// The pixel of a point in the camera's frame. False where the lens cannot see it.
   template <class T>

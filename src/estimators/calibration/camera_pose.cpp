@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "estimators/numerics.hpp"
-#include "gptraj/sensors/double_sphere.hpp"
+#include "gptraj/sensors/lenses.hpp"
 #include "gptraj/solver/loss.hpp"
 
 namespace gptraj::detail {
@@ -27,17 +27,16 @@ struct Viewpoint {
 
 /// The direct linear transform: a homography for a flat target, else a projection matrix. Its scale is set
 /// by the centre's depth along the mean bearing, which holds for lenses that see behind themselves too.
-std::optional<Viewpoint> linear_viewpoint(const Eigen::Vector<double, 6>& intrinsics,
-                                          const std::vector<Sighting>& sightings) {
+std::optional<Viewpoint> linear_viewpoint(const Camera& camera, const std::vector<Sighting>& sightings) {
   std::vector<std::pair<Vec3, Vec3>> rays;
   Vec3 middle{};
   Vec3 ahead{};
   for (const Sighting& sighting : sightings) {
-    Eigen::Vector3d bearing;
-    if (!DoubleSphere::unproject(intrinsics, sighting.pixel, bearing)) continue;
-    rays.emplace_back(sighting.point, small(bearing));
+    const std::optional<Eigen::Vector3d> bearing = unproject(camera, sighting.pixel);
+    if (!bearing) continue;
+    rays.emplace_back(sighting.point, small(*bearing));
     middle = middle + sighting.point;
-    ahead = ahead + small(bearing);
+    ahead = ahead + small(*bearing);
   }
   if (rays.size() < kFewestCorners) return std::nullopt;
   middle = (1.0 / static_cast<double>(rays.size())) * middle;
@@ -71,22 +70,20 @@ std::optional<Viewpoint> linear_viewpoint(const Eigen::Vector<double, 6>& intrin
 }
 
 /// The noise that the median reprojection error stands for.
-double typical_error(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighting>& sightings,
-                     const Viewpoint& at) {
+double typical_error(const Camera& camera, const std::vector<Sighting>& sightings, const Viewpoint& at) {
   const Mat3 to_world = matrix(at.rotation);
   std::vector<double> squares;
   squares.reserve(sightings.size());
   for (const Sighting& sighting : sightings) {
-    Eigen::Vector2d pixel;
-    const bool seen = DoubleSphere::project(intrinsics, eigen(sighting.point * to_world + at.centre), pixel);
-    squares.push_back(seen ? (pixel - sighting.pixel).squaredNorm() : 1e12);
+    const auto pixel = project(camera, eigen(sighting.point * to_world + at.centre));
+    squares.push_back(pixel ? (*pixel - sighting.pixel).squaredNorm() : 1e12);
   }
   return std::sqrt(median(std::move(squares)) / (2.0 * std::log(2.0)));
 }
 
 /// One robust Gauss-Newton step. `equations` is left solved.
-bool refine(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighting>& sightings, double sigma,
-            Viewpoint& at, SmallLeastSquares& equations) {
+bool refine(const Camera& camera, const std::vector<Sighting>& sightings, double sigma, Viewpoint& at,
+            SmallLeastSquares& equations) {
   const Mat3 to_world = matrix(at.rotation);
   const double knee = 50.0 * sigma * sigma + 1e-6;
   equations = SmallLeastSquares(6);
@@ -94,7 +91,11 @@ bool refine(const Eigen::Vector<double, 6>& intrinsics, const std::vector<Sighti
     const Vec3 arm = sighting.point * to_world;
     Eigen::Vector2d pixel;
     Eigen::Matrix<double, 2, 3> by_point;
-    if (!DoubleSphere::project(intrinsics, eigen(arm + at.centre), pixel, by_point, nullptr)) continue;
+    const bool seen = with_lens(camera.model, [&]<class Lens>(Lens) {
+      const Eigen::Vector<double, Lens::kIntrinsics> intrinsics(camera.intrinsics.data());
+      return Lens::project(intrinsics, eigen(arm + at.centre), pixel, by_point, nullptr);
+    });
+    if (!seen) continue;
     pixel -= sighting.pixel;
     const double root_weight = 1.0 / (1.0 + pixel.squaredNorm() / (2.0 * knee));
     for (int r = 0; r < 2; ++r) {
@@ -149,7 +150,6 @@ std::optional<CameraPose> locate_camera(const Camera& camera, const std::vector<
                                         const CornerFrame& frame) {
   const std::size_t count = frame.corners.size();
   if (count < kFewestCorners) return std::nullopt;
-  const Eigen::Vector<double, 6> intrinsics(camera.intrinsics.data());
   Vec3 centre{};
   for (const Corner& corner : frame.corners)
     centre = centre + (1.0 / static_cast<double>(count)) * small(target[corner.id]);
@@ -170,15 +170,14 @@ std::optional<CameraPose> locate_camera(const Camera& camera, const std::vector<
       const std::size_t stride = count / size;
       sample.push_back(all[i * count / size + (i * i * 7 + attempt * (2 * i + 1)) % stride]);
     }
-    std::optional<Viewpoint> found = linear_viewpoint(intrinsics, sample);
+    std::optional<Viewpoint> found = linear_viewpoint(camera, sample);
     for (int step = 0; found && step < 3; ++step) {
-      if (!refine(intrinsics, sample, typical_error(intrinsics, sample, *found), *found, equations))
-        found.reset();
+      if (!refine(camera, sample, typical_error(camera, sample, *found), *found, equations)) found.reset();
     }
-    const double error = found ? typical_error(intrinsics, all, *found) : useless_fit;
+    const double error = found ? typical_error(camera, all, *found) : useless_fit;
     if (error < best_error) std::tie(best, best_error) = std::pair{found, error};
   }
-  if (!best || !refine(intrinsics, all, best_error, *best, equations)) return std::nullopt;
+  if (!best || !refine(camera, all, best_error, *best, equations)) return std::nullopt;
 
   CameraPose result{
       {{eigen(best->rotation), eigen(centre - best->rotation * best->centre)}, {}, eigen(centre)},

@@ -2,44 +2,27 @@
 
 #include <algorithm>
 
+#include "estimators/calibration/calibration_checks.hpp"
+#include "estimators/calibration/camera_chain.hpp"
+#include "estimators/calibration/lens_guess.hpp"
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
-#include "gptraj/sensors/double_sphere.hpp"
+#include "gptraj/sensors/lenses.hpp"
 #include "solver/kernels/parallel.hpp"
 
 namespace gptraj::detail {
 namespace {
 
 constexpr std::size_t kFewestImages = 10;
+constexpr std::size_t kFewestImagesAlone = 3;
 
-std::string camera_name(std::size_t index) { return "camera " + std::to_string(index); }
-
-void check_camera(const std::string& name, const CameraRecording& recording, std::size_t target_size) {
-  const std::vector<double>& lens = recording.camera.intrinsics;
-  if (lens.size() != DoubleSphere::kIntrinsics || !is_sane(lens.data(), DoubleSphere::kIntrinsics) ||
-      !(lens[0] > 0.0) || !(lens[1] > 0.0) || lens[5] < 0.0 || lens[5] > 1.0) {
-    throw InputError(name +
-                     ": the intrinsics must be fx, fy, cx, cy, xi and alpha, with positive focal lengths and "
-                     "alpha in [0, 1]");
-  }
-  if (recording.T_imu_cam && !is_sane(*recording.T_imu_cam))
-    throw InputError(name + ": T_imu_cam is not a rigid transform");
-  if (recording.frames.empty()) throw InputError(name + " has no images");
-  check_samples(name, recording.frames, [&](const CornerFrame& frame) {
-    return std::all_of(frame.corners.begin(), frame.corners.end(), [&](const Corner& corner) {
-      return corner.id >= 0 && static_cast<std::size_t>(corner.id) < target_size &&
-             is_sane(corner.pixel.data(), 2);
-    });
-  });
-}
-
-CameraGuess locate_images(const CameraRecording& recording, const std::vector<Eigen::Vector3d>& target,
-                          int threads, std::vector<double>& sigmas) {
+CameraGuess locate_images(const Camera& camera, const CameraRecording& recording,
+                          const std::vector<Eigen::Vector3d>& target, int threads,
+                          std::vector<double>& sigmas) {
   std::vector<std::optional<CameraPose>> found(recording.frames.size());
-  parallel_for(found.size(), thread_count(threads), [&](std::size_t i) {
-    found[i] = locate_camera(recording.camera, target, recording.frames[i]);
-  });
-  CameraGuess guess;
+  parallel_for(found.size(), thread_count(threads),
+               [&](std::size_t i) { found[i] = locate_camera(camera, target, recording.frames[i]); });
+  CameraGuess guess{camera};
   for (std::size_t i = 0; i < found.size(); ++i) {
     if (!found[i]) continue;
     guess.times.push_back(recording.frames[i].time);
@@ -100,51 +83,41 @@ void merge_into_path(CameraGuess& guess, const ImuIntegral& imu, std::vector<Pos
 
 }  // namespace
 
-void check_calibration_data(const CalibrationData& data, double max_time_offset) {
-  if (data.cameras.empty()) throw InputError("a calibration needs at least one camera");
-  if (data.imu.size() < 2) throw InputError("a calibration needs IMU samples");
-  if (!std::all_of(data.target.begin(), data.target.end(),
-                   [](const Eigen::Vector3d& point) { return is_sane(point); })) {
-    throw InputError("a point of the target is not finite");
-  }
-  check_imu(data.imu);
-  const Time slack = from_seconds(max_time_offset);
-  for (std::size_t c = 0; c < data.cameras.size(); ++c) {
-    check_camera(camera_name(c), data.cameras[c], data.target.size());
-    const Time first = data.cameras[c].frames.front().time;
-    const Time last = data.cameras[c].frames.back().time;
-    if (first == last || data.imu.front().time == data.imu.back().time ||
-        first - slack >= data.imu.back().time || last + slack <= data.imu.front().time) {
-      throw InputError(camera_name(c) + " and the IMU share no stretch of time: the camera runs " +
-                       span_text(first, last) + ", and the IMU " +
-                       span_text(data.imu.front().time, data.imu.back().time));
-    }
-  }
-}
-
-RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options,
-                   std::vector<std::string>& warnings) {
+RigGuess guess_rig(const CalibrationData& data, const CalibrationOptions& options, Summary& summary) {
+  const std::size_t fewest = data.imu.empty() ? kFewestImagesAlone : kFewestImages;
   RigGuess rig;
   std::vector<double> sigmas;
   for (std::size_t c = 0; c < data.cameras.size(); ++c) {
     const CameraRecording& recording = data.cameras[c];
+    Camera camera = recording.camera;
+    if (camera.intrinsics.empty()) {
+      if (options.progress) options.progress("Finding the intrinsics of " + camera_name(c));
+      camera = guess_lens(camera_name(c), recording, data.target, options.threads);
+      if (recording.choose_model)
+        summary.notes.push_back(camera_name(c) + ": of the radtan and equidistant models, " +
+                                name_of(camera.model) + " fits best");
+    }
     if (options.progress)
       options.progress("Locating " + camera_name(c) + " in " + std::to_string(recording.frames.size()) +
                        " images");
     CameraGuess& guess =
-        rig.cameras.emplace_back(locate_images(recording, data.target, options.threads, sigmas));
-    if (guess.times.size() < kFewestImages) {
+        rig.cameras.emplace_back(locate_images(camera, recording, data.target, options.threads, sigmas));
+    if (guess.times.size() < fewest) {
       throw EstimationError(
           camera_name(c) + ": only " + std::to_string(guess.times.size()) + " of its " +
-          std::to_string(recording.frames.size()) + " images give a pose, and " +
-          std::to_string(kFewestImages) +
+          std::to_string(recording.frames.size()) + " images give a pose, and " + std::to_string(fewest) +
           " are needed. Check its intrinsics, and that the corners are in the target's order");
     }
+    if (data.imu.empty()) continue;
     const Vec3 bias =
-        align_camera(camera_name(c), recording, data.imu, options.max_time_offset, guess, warnings);
+        align_camera(camera_name(c), recording, data.imu, options.max_time_offset, guess, summary.warnings);
     if (c == 0) rig.gyro_bias = bias;
   }
   rig.camera_sigma = std::max(1e-4, median(sigmas));
+  if (data.imu.empty()) {
+    chain_cameras(rig);
+    return rig;
+  }
 
   const ImuIntegral imu(data.imu, rig.gyro_bias);
   for (CameraGuess& guess : rig.cameras) merge_into_path(guess, imu, rig.path);

@@ -92,7 +92,8 @@ class FolderSurvey {
     const auto holds = [&](const char* name) { return std::filesystem::exists(folder / name, ignored); };
     const bool indexes_images = holds("data.csv") && holds("data");
 
-    if (holds("corners2D_cam0.csv")) add(folder, detail::survey_calibration);
+    if (holds("corners2D_cam0.csv") || (holds("target.yaml") && (holds("cam0") || holds("mav0/cam0"))))
+      add(folder, detail::survey_calibration);
     add_clouds(folder, files);
     const bool has_images = std::ranges::any_of(files, detail::is_image_file);
     if (has_images) add(folder, detail::survey_images);

@@ -6,6 +6,7 @@
 #include "gptraj/io/calibration_files.hpp"
 #include "gptraj/io/clouds.hpp"
 #include "gptraj/io/images.hpp"
+#include "gptraj/io/rig_files.hpp"
 #include "gptraj/io/trajectory_files.hpp"
 #include "io/image/image_folder.hpp"
 #include "io/inspect/survey.hpp"
@@ -99,7 +100,16 @@ void survey_calibration(FoundStream& stream) {
   stream.type = "calibration folder";
   stream.read_as = "calibration";
   Remarks unsaid;  // Each table is a stream of its own, and says them there.
-  const CalibrationData data = read_calibration_data(find_calibration_sources(stream.source), unsaid);
+  const CalibrationSources sources = find_calibration_sources(stream.source);
+  if (std::filesystem::is_directory(sources.cameras.front().path)) {
+    stream.remarks.notes.push_back(fmt::format("{} camera(s), and a target of {} points",
+                                               sources.cameras.size(),
+                                               read_pattern(sources.target.path).points().size()));
+    for (const Source& camera : sources.cameras) stream.count += ImageReader(camera, unsaid).size();
+    stream.is_checked = true;
+    return;
+  }
+  const CalibrationData data = read_calibration_data(sources, unsaid);
   for (const CameraRecording& camera : data.cameras) stream.count += camera.frames.size();
   stream.remarks.notes.push_back(
       fmt::format("{} camera(s), and a target of {} points", data.cameras.size(), data.target.size()));

@@ -6,6 +6,7 @@
 
 #include "gptraj/estimators/evaluate.hpp"
 #include "gptraj/io/calibration_files.hpp"
+#include "gptraj/io/rig_files.hpp"
 #include "gptraj/io/tables.hpp"
 #include "gptraj/sim/camera_imu.hpp"
 #include "support/shared.hpp"
@@ -131,7 +132,7 @@ TEST(Calibrate, MatchesTheTumViReferenceFromIntrinsicsAloneAtAnyClockShift) {
   GPTRAJ_SKIP_WITHOUT(folder);
   Remarks remarks;
   const CalibrationData recorded = read_calibration_data(find_calibration_sources(folder), remarks);
-  const auto published = read_basalt_calibration(folder / "published_calibration.json");
+  const auto published = read_rig(folder / "published_calibration.json").cameras;
   const auto truth = read_poses({folder / "cam_pose.csv"}, remarks);
   for (const double shift : {0.0, 0.08, -0.4}) {
     SCOPED_TRACE(shift);

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+
+#include "gptraj/sensors/pattern.hpp"
+#include "gptraj/sensors/rig.hpp"
+
+// Kalibr's and basalt's files. Readers throw InputError with the entry and the cause.
+
+namespace gptraj {
+
+/// Kalibr's camchain or IMU YAML, also as OpenVINS saves them, or basalt's JSON; told apart by content.
+Rig read_rig(const std::string& path);
+
+/// Kalibr's target YAML, or basalt's aprilgrid JSON.
+Pattern read_pattern(const std::string& path);
+
+std::string format_kalibr_camchain(const Rig& rig);
+std::string format_kalibr_imu(const RigImu& imu);
+std::string format_kalibr_target(const Pattern& pattern);
+
+/// basalt has one time offset, which is the cameras' mean. With no IMU, camera 0 stands in for it.
+std::string format_basalt_calibration(const Rig& rig);
+
+}  // namespace gptraj

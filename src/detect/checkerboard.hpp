@@ -1,0 +1,12 @@
+#pragma once
+
+#include "detect/grey.hpp"
+#include "gptraj/sensors/pattern.hpp"
+#include "gptraj/sensors/samples.hpp"
+
+namespace gptraj::detail {
+
+/// Grows a lattice of junctions from the strongest saddles, until one has the board's size.
+std::vector<Corner> find_checkerboard(const Pattern& pattern, const Pyramid& images, const Grey& smooth);
+
+}  // namespace gptraj::detail

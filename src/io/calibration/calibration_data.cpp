@@ -1,0 +1,102 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "gptraj/io/rig_files.hpp"
+#include "gptraj/io/tables.hpp"
+#include "io/calibration/detections.hpp"
+
+namespace gptraj {
+namespace {
+
+bool describes_pattern(const std::string& path) {
+  std::string extension = std::filesystem::path(path).extension().string();
+  for (char& c : extension) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  return extension == ".yaml" || extension == ".yml" || extension == ".json";
+}
+
+/// The cameras as the calibration and the settings give them, without frames.
+CalibrationData described_rig(const CalibrationSources& sources, Remarks& remarks) {
+  CalibrationData data;
+  data.cameras.assign(sources.cameras.size(),
+                      {.camera = {sources.camera_model.value_or(CameraModel::kRadialTangential),
+                                  {},
+                                  sources.image_width,
+                                  sources.image_height},
+                       .choose_model = !sources.camera_model});
+  if (sources.calibration.empty()) return data;
+  const Rig rig = read_rig(sources.calibration);
+  if (rig.cameras.size() != sources.cameras.size()) {
+    const std::string mismatch =
+        fmt::format("{}: describes {} camera(s), and there are images or corners of {}", sources.calibration,
+                    rig.cameras.size(), sources.cameras.size());
+    if (rig.cameras.size() < sources.cameras.size()) throw InputError(mismatch);
+    remarks.warnings.push_back(mismatch + "; the first are used");
+  }
+  for (std::size_t i = 0; i < data.cameras.size(); ++i) {
+    const RigCamera& given = rig.cameras[i];
+    Camera& camera =
+        (data.cameras[i] = {given.camera, given.T_imu_cam, {}, given.line_delay.value_or(0.0)}).camera;
+    if (sources.camera_model.value_or(camera.model) != camera.model)
+      camera = {*sources.camera_model, {}, camera.width, camera.height};
+  }
+  if (rig.imu)
+    std::tie(data.gyro_scale, data.accel_scale) = std::tie(rig.imu->gyro_scale, rig.imu->accel_scale);
+  return data;
+}
+
+void adopt_detections(const Source& source, detail::Detections found, bool has_imu,
+                      CameraRecording& recording) {
+  Camera& camera = recording.camera;
+  if (camera.width != 0 && (camera.width != found.width || camera.height != found.height)) {
+    throw InputError(fmt::format("{}: its images have {} x {} pixels, but the camera is said to have {} x {}",
+                                 source.path, found.width, found.height, camera.width, camera.height));
+  }
+  if (has_imu && !found.has_times)
+    throw InputError(
+        source.path +
+        ": its images have no times, which an IMU needs. Name them by their stamps, or add a data.csv");
+  camera.width = found.width;
+  camera.height = found.height;
+  recording.frames = std::move(found.frames);
+}
+
+}  // namespace
+
+CalibrationData read_calibration_data(const CalibrationSources& sources, Remarks& remarks,
+                                      const DetectionOptions& detection) {
+  CalibrationData data = described_rig(sources, remarks);
+  const std::optional<Pattern> pattern = describes_pattern(sources.target.path)
+                                             ? std::optional(read_pattern(sources.target.path))
+                                             : std::nullopt;
+  data.target = pattern ? pattern->points() : read_target(sources.target, remarks);
+  if (!sources.imu.path.empty()) data.imu = read_imu(sources.imu, remarks);
+  for (std::size_t i = 0; i < data.cameras.size(); ++i) {
+    const Source& source = sources.cameras[i];
+    if (!detail::holds_images(source)) {
+      data.cameras[i].frames = read_corners(source, data.target.size(), remarks);
+      if (data.cameras[i].camera.width == 0)
+        throw InputError(
+            source.path +
+            ": corners do not show the image's size. Give it with --image-size, or give a --calibration");
+    } else if (pattern) {
+      adopt_detections(source, detail::detect_or_recall(source, i, *pattern, detection, remarks),
+                       !data.imu.empty(), data.cameras[i]);
+    } else {
+      throw InputError(
+          sources.target.path +
+          ": to be found in images, the target must be described in Kalibr's YAML or basalt's JSON");
+    }
+  }
+  if (pattern && pattern->kind == Pattern::Kind::kCheckerboard &&
+      (pattern->rows + pattern->columns) % 2 == 0 && (data.cameras.size() > 1 || !data.imu.empty()) &&
+      std::ranges::any_of(sources.cameras, detail::holds_images)) {
+    remarks.warnings.emplace_back(
+        "this checkerboard looks the same when turned, so it is taken to be upright in every image. "
+        "One with an odd and an even side has no such limit");
+  }
+  return data;
+}
+
+}  // namespace gptraj

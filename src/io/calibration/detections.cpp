@@ -1,0 +1,192 @@
+#include "io/calibration/detections.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+#include <future>
+#include <mutex>
+#include <sstream>
+#include <thread>
+
+#include "gptraj/detect/corners.hpp"
+#include "gptraj/io/images.hpp"
+#include "gptraj/io/rig_files.hpp"
+#include "io/bag/bag.hpp"
+#include "io/cells.hpp"
+
+namespace gptraj::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Raise the number when the detector changes, so that older files are not taken.
+constexpr std::string_view kDetectionsMark = "# gptraj corners 1";
+
+/// Changes with the pattern, and with the name, size or date of any file that the images come from.
+std::string fingerprint(const Source& source, const Pattern& pattern) {
+  const std::optional<BagPath> bag = find_bag(source.path);
+  const fs::path root = bag ? bag->bag : source.path;
+  std::error_code error;
+  std::vector<fs::path> files{root, root / ".." / "data.csv"};
+  for (const fs::path& folder : {root, root / "data"}) {
+    for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+         entry.increment(error))
+      files.push_back(entry->path());
+  }
+  const std::hash<std::string> hash;
+  std::size_t sum = hash(format_kalibr_target(pattern) + (bag ? bag->topic : ""));
+  for (const fs::path& file : files) {
+    if (!fs::is_regular_file(file, error)) continue;
+    sum += hash(fmt::format("{} {} {}", file.filename().string(), fs::file_size(file, error),
+                            fs::last_write_time(file, error).time_since_epoch().count()));
+  }
+  return fmt::format("{} {:016x}", kDetectionsMark, sum);
+}
+
+/// Hands a source's images to several threads, and gathers what they find.
+class DetectionRun {
+ public:
+  DetectionRun(const Source& source, std::size_t index, const DetectionOptions& options, Remarks& remarks)
+      : reader_(source, remarks), index_(index), options_(options) {
+    found_.has_times = reader_.has_times();
+  }
+
+  Detections run(const Pattern& pattern) && {
+    const unsigned threads = options_.threads > 0 ? options_.threads : std::thread::hardware_concurrency();
+    std::vector<std::future<void>> helpers;
+    for (unsigned i = 1; i < std::min(threads, 64U); ++i)
+      helpers.push_back(std::async(std::launch::async, [&] { work(pattern); }));
+    work(pattern);
+    for (std::future<void>& helper : helpers) helper.get();
+    std::erase_if(found_.frames, [](const CornerFrame& frame) { return frame.corners.empty(); });
+    std::ranges::stable_sort(found_.frames, {}, &CornerFrame::time);
+    return std::move(found_);
+  }
+
+  [[nodiscard]] std::size_t images() const { return reader_.size(); }
+
+ private:
+  void work(const Pattern& pattern) {
+    CornerDetector detector(pattern);
+    std::unique_lock lock(mutex_);
+    try {
+      while (const std::optional<EncodedImage> encoded = failed_ ? std::nullopt : reader_.next()) {
+        const std::size_t slot = found_.frames.size();
+        found_.frames.push_back({encoded->time});
+        lock.unlock();
+        const Image image = decode_image(*encoded);
+        std::vector<Corner> corners = detector.detect(image);
+        lock.lock();
+        record(slot, encoded->place, image, std::move(corners));
+      }
+    } catch (...) {
+      if (!lock.owns_lock()) lock.lock();
+      failed_ = true;
+      throw;
+    }
+  }
+
+  void record(std::size_t slot, const std::string& place, const Image& image, std::vector<Corner> corners) {
+    if (done_++ == 0) std::tie(found_.width, found_.height) = std::pair{image.width, image.height};
+    if (image.width != found_.width || image.height != found_.height) {
+      throw InputError(fmt::format("{}: has {} x {} pixels, and the camera's other images {} x {}", place,
+                                   image.width, image.height, found_.width, found_.height));
+    }
+    // Far below the noise, and it keeps the saved file short.
+    for (Corner& corner : corners)
+      corner.pixel = {std::round(1e4 * corner.pixel.x()) / 1e4, std::round(1e4 * corner.pixel.y()) / 1e4};
+    found_.frames[slot].corners = std::move(corners);
+    if (options_.progress && done_ % std::clamp<std::size_t>(images() / 10, 10, 200) == 0)
+      options_.progress(fmt::format("Camera {}: searched {} of {} images", index_, done_, images()));
+  }
+
+  ImageReader reader_;
+  std::size_t index_;
+  const DetectionOptions& options_;
+  std::mutex mutex_;
+  Detections found_;
+  std::size_t done_ = 0;
+  bool failed_ = false;
+};
+
+/// Empty if the file is absent, is of other images, or is not as it was written.
+std::optional<Detections> recall(const std::string& path, const std::string& mark, std::size_t points) {
+  std::ifstream file(path);
+  std::string line;
+  if (!std::getline(file, line) || !line.starts_with(mark)) return std::nullopt;
+  Detections saved;
+  std::size_t count = 0;
+  std::istringstream(line.substr(mark.size())) >> saved.width >> saved.height >> saved.has_times >> count;
+  for (std::vector<std::string_view> cells; std::getline(file, line);) {
+    split_cells(line, ',', cells);
+    const std::optional<Stamp> stamp = cells.size() == 1 + 2 * points ? parse_stamp(cells[0]) : std::nullopt;
+    if (!stamp) return std::nullopt;
+    CornerFrame& frame =
+        saved.frames.emplace_back(CornerFrame{Time(static_cast<std::int64_t>(stamp->billionths))});
+    for (std::size_t id = 0; id < points; ++id) {
+      const Eigen::Vector2d pixel(parse_number(cells[1 + 2 * id]).value_or(-1.0),
+                                  parse_number(cells[2 + 2 * id]).value_or(-1.0));
+      if (pixel.x() != -1.0 && pixel.y() != -1.0) frame.corners.push_back({static_cast<int>(id), pixel});
+    }
+  }
+  return count > 0 && saved.frames.size() == count ? std::optional(std::move(saved)) : std::nullopt;
+}
+
+}  // namespace
+
+bool holds_images(const Source& source) {
+  std::error_code ignored;
+  return fs::is_directory(source.path, ignored) || find_bag(source.path);
+}
+
+std::string corner_file(const std::string& folder, std::size_t camera) {
+  return (fs::path(folder) / fmt::format("corners2D_cam{}.csv", camera)).string();
+}
+
+std::string format_corners(const std::vector<CornerFrame>& frames, std::size_t target_size) {
+  std::string text;
+  for (const CornerFrame& frame : frames) {
+    std::vector<double> row(2 * target_size, -1.0);
+    for (const Corner& corner : frame.corners) {
+      row.at(2 * static_cast<std::size_t>(corner.id)) = corner.pixel.x();
+      row.at(2 * static_cast<std::size_t>(corner.id) + 1) = corner.pixel.y();
+    }
+    text += fmt::format("{},{}\n", format_time(frame.time), fmt::join(row, ","));
+  }
+  return text;
+}
+
+Detections detect_or_recall(const Source& source, std::size_t index, const Pattern& pattern,
+                            const DetectionOptions& options, Remarks& remarks) {
+  const std::string path =
+      options.folder.empty()
+          ? ""
+          : (fs::path(options.folder) / fmt::format("detections_cam{}.csv", index)).string();
+  const std::string mark = fingerprint(source, pattern);
+  const std::size_t points = pattern.points().size();
+  if (std::optional<Detections> saved = recall(path, mark, points)) {
+    remarks.notes.push_back(fmt::format("{}: took the corners that were saved in {}", source.path, path));
+    return std::move(*saved);
+  }
+  DetectionRun run(source, index, options, remarks);
+  const std::size_t images = run.images();
+  Detections found = std::move(run).run(pattern);
+  if (found.frames.empty()) {
+    throw EstimationError(fmt::format(
+        "{}: none of its {} images shows the {} x {} {}. Check the target's description", source.path, images,
+        pattern.columns, pattern.rows,
+        pattern.kind == Pattern::Kind::kAprilGrid ? "AprilGrid" : "inner corners of the checkerboard"));
+  }
+  (2 * found.frames.size() < images ? remarks.warnings : remarks.notes)
+      .push_back(
+          fmt::format("{}: {} of {} images show the target", source.path, found.frames.size(), images));
+  if (!path.empty()) {
+    write_files({{path, fmt::format("{} {} {} {:d} {}\n{}", mark, found.width, found.height, found.has_times,
+                                    found.frames.size(), format_corners(found.frames, points))}});
+  }
+  return found;
+}
+
+}  // namespace gptraj::detail

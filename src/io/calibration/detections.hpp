@@ -1,0 +1,26 @@
+#pragma once
+
+#include "gptraj/io/calibration_files.hpp"
+#include "gptraj/sensors/pattern.hpp"
+
+namespace gptraj::detail {
+
+/// What one camera saw.
+struct Detections {
+  std::vector<CornerFrame> frames;  ///< Those with corners, in time order.
+  int width = 0;
+  int height = 0;
+  bool has_times = true;
+};
+
+/// Whether a camera's source holds images, and not corners.
+bool holds_images(const Source& source);
+
+/// Takes the saved corners of camera `index` if they are of these images, and else detects and saves them.
+Detections detect_or_recall(const Source& source, std::size_t index, const Pattern& pattern,
+                            const DetectionOptions& options, Remarks& remarks);
+
+std::string corner_file(const std::string& folder, std::size_t camera);
+std::string format_corners(const std::vector<CornerFrame>& frames, std::size_t target_size);
+
+}  // namespace gptraj::detail
