@@ -44,7 +44,7 @@ if(GPTRAJ_BUILD_FUZZERS)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-foreach(layer solver detect estimators io sim)
+foreach(layer solver detect estimators io sim report experiments)
   add_subdirectory(src/${layer})
 endforeach()
 

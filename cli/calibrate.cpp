@@ -9,6 +9,7 @@
 #include "gptraj/io/calibration_files.hpp"
 #include "gptraj/io/rig_files.hpp"
 #include "imu_noise.hpp"
+#include "report/sections.hpp"
 
 namespace gptraj::cli {
 namespace {
@@ -157,8 +158,12 @@ class CalibrateCommand final : public EstimatorCommand {
       record_choice("accel-sigma", imu_noise_.accel_sigma, result.accel_sigma);
     }
     std::ranges::copy(result.quality.advice, std::back_inserter(result.summary.warnings));
-    finish(result.trajectory, result.summary,
-           describe_calibration(result, completed(result.rig(), sources, known)));
+    EstimatorOutput output = describe_calibration(result, completed(result.rig(), sources, known));
+    if (reports()) {
+      output.scene = {{report::cloud_shape("target", data.target)}, true};
+      output.sections = report::calibration_sections(data, result);
+    }
+    finish(result.trajectory, result.summary, std::move(output));
   }
 
   std::string folder_;

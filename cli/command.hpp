@@ -36,6 +36,7 @@ std::unique_ptr<Command> make_sample_command();
 std::unique_ptr<Command> make_evaluate_command();
 std::unique_ptr<Command> make_inspect_command();
 std::unique_ptr<Command> make_simulate_command();
+std::unique_ptr<Command> make_reproduce_command();
 std::unique_ptr<Command> make_demo_command();
 
 /// Sets the options of the command that the arguments name, and gives it. Gives nothing after it has printed

@@ -81,7 +81,8 @@ class DemoCommand final : public Command {
     calibrate->run();
 
     const Json summary = Json::parse(read_text((std::filesystem::path(out_) / "summary.json").string()));
-    std::cout << compare_with_truth(summary, simulation) << "\nResults are in " << out_ << '\n';
+    std::cout << compare_with_truth(summary, simulation) << "\nResults are in " << out_
+              << "; open report.html there\n";
   }
 
  private:

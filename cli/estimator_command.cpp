@@ -10,6 +10,7 @@
 #include "config.hpp"
 #include "gptraj/io/trajectory_files.hpp"
 #include "gptraj/trajectory/serialization.hpp"
+#include "run_report.hpp"
 
 namespace gptraj::cli {
 namespace {
@@ -45,6 +46,7 @@ void EstimatorCommand::declare_shared_options(EstimatorOptions& settings) {
 
 void EstimatorCommand::run() {
   if (!quiet_) settings_->progress = [](const std::string& line) { std::cerr << line << '\n'; };
+  settings_->diagnostics = reports();
   std::error_code ignored;
   if (std::filesystem::exists(out_, ignored) && !std::filesystem::is_directory(out_, ignored)) {
     throw InputError(fmt::format("--out: {} is not a folder", out_));
@@ -137,8 +139,13 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
   add_trajectory_files(trajectory, "trajectory", files);
   files.push_back({"config.yaml", format_config(name, options)});
   files.push_back({"summary.json", format_json(json)});
+  if (reports())
+    files.push_back({"report.html", format_run_report(trajectory, summary, json, output, evaluation)});
   for (OutputFile& file : files) file.path = (std::filesystem::path(out_) / file.path).string();
   write_files(files);
+  // An earlier run's report would pass for this one's.
+  std::error_code ignored;
+  if (!reports()) std::filesystem::remove(std::filesystem::path(out_) / "report.html", ignored);
 
   if (!quiet_) show(trajectory, summary, output, evaluation);
   if (!summary.converged)
@@ -156,7 +163,7 @@ void EstimatorCommand::show(const Trajectory& trajectory, const Summary& summary
     std::cerr << "\nAgainst the truth" << (output.align_to_truth ? ", after rigid alignment" : "") << ":\n"
               << format_evaluation(*evaluation);
   }
-  std::cerr << "\nResults are in " << out_ << '\n';
+  std::cerr << "\nResults are in " << out_ << (reports() ? "; open report.html there\n" : "\n");
 }
 
 }  // namespace gptraj::cli

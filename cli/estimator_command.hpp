@@ -10,6 +10,7 @@
 #include "gptraj/io/tables.hpp"
 #include "gptraj/trajectory/trajectory.hpp"
 #include "output.hpp"
+#include "report/page.hpp"
 
 namespace gptraj::cli {
 
@@ -21,6 +22,8 @@ struct EstimatorOutput {
   bool align_to_truth = false;                          ///< True where the estimate's world frame is its own.
   bool has_orientation = true;                          ///< If not, only positions are scored.
   std::string failure = "the solver did not converge";  ///< What an unconverged run ends with.
+  report::Scene scene{};                                ///< What the report shows around the path.
+  std::vector<report::Section> sections{};              ///< The report's parts that are this estimator's own.
 };
 
 /// What the commands that estimate a trajectory share: options, messages, scoring and the output folder.
@@ -45,6 +48,7 @@ class EstimatorCommand : public Command {
   /// Shows in config.yaml what the estimator chose, if the user did not.
   void record_choice(const std::string& option, std::optional<double> given, std::optional<double> used);
 
+  [[nodiscard]] bool reports() const { return !no_report_; }
   [[nodiscard]] const std::string& out() const { return out_; }
 
   Remarks remarks;

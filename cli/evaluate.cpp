@@ -3,7 +3,7 @@
 #include "command.hpp"
 #include "gptraj/io/tables.hpp"
 #include "gptraj/io/trajectory_files.hpp"
-#include "output.hpp"
+#include "run_report.hpp"
 
 namespace gptraj::cli {
 namespace {
@@ -22,6 +22,7 @@ class EvaluateCommand final : public Command {
                      "How far apart the stamps of two compared rows may be");
     options.source("estimate-times", estimate_times_, "Times of an estimate in KITTI's format");
     options.source("truth-times", truth_times_, "Times of a truth in KITTI's format");
+    options.path("out", "DIR", out_, "Folder for report.html; without it, none is written");
     options.flag("quiet", quiet_, "Print no notes");
   }
 
@@ -30,6 +31,11 @@ class EvaluateCommand final : public Command {
     const Evaluation evaluation = compare(remarks);
     remarks.warnings.insert(remarks.warnings.end(), evaluation.warnings.begin(), evaluation.warnings.end());
     print_remarks(remarks, quiet_);
+    if (!out_.empty()) {
+      const std::string title = "gptraj evaluate: " + estimate_.path + " against " + truth_.path;
+      write_files(
+          {{out_ + "/report.html", format_evaluation_report(title, evaluation, trajectory_, remarks)}});
+    }
     Json json = as_json(evaluation);
     json["warnings"] = remarks.warnings;
     std::cout << (json_ ? format_json(json) : format_evaluation(evaluation));
@@ -43,7 +49,7 @@ class EvaluateCommand final : public Command {
     const Track truth = read(truth_, truth_times_);
     settings_.use_rotations = truth.has_rotation;
     if (is_trajectory_file(estimate_.path))
-      return evaluate(load_trajectory(estimate_.path), truth.samples, settings_);
+      return evaluate(trajectory_ = load_trajectory(estimate_.path), truth.samples, settings_);
     const Track estimate = read(estimate_, estimate_times_);
     settings_.use_rotations = truth.has_rotation && estimate.has_rotation;
     return evaluate(estimate.samples, truth.samples, settings_);
@@ -53,6 +59,8 @@ class EvaluateCommand final : public Command {
   Source truth_;
   Source estimate_times_;
   Source truth_times_;
+  std::string out_;
+  Trajectory trajectory_;
   EvaluationOptions settings_;
   bool json_ = false;
   bool quiet_ = false;

@@ -109,11 +109,17 @@ class FitCommand final : public EstimatorCommand {
   void solve() override {
     const FitResult result = read_and_fit();
     record_noise(result.noise);
+    report::Scene::Shape anchors{"anchors", report::Scene::Shape::Style::kMarks, 0};
+    for (const auto& [id, position, bias] : result.anchors) {
+      anchors.points.push_back({position.value.x(), position.value.y(), position.value.z()});
+      anchors.labels.push_back(id);
+    }
     finish(result.trajectory, result.summary,
            {.estimates = fit_json(result),
             .text = fit_text(result, fit_.estimate),
             .align_to_truth = align_,
-            .has_orientation = result.has_orientation});
+            .has_orientation = result.has_orientation,
+            .scene = {std::vector(result.anchors.empty() ? 0 : 1, anchors)}});
   }
 
   Source poses_;

@@ -7,6 +7,7 @@
 
 #include "estimator_command.hpp"
 #include "imu_noise.hpp"
+#include "report/sections.hpp"
 #include "scan_options.hpp"
 
 namespace gptraj::cli {
@@ -55,6 +56,18 @@ class ScanMerger {
   std::vector<Item> ahead_;
   std::size_t total_ = 0;
 };
+
+/// Enough of a scan to draw.
+Scan thinned(const Scan& scan) {
+  Scan part{scan.time};
+  const std::size_t count = scan.offsets.empty() ? 0 : std::min(scan.points.size(), 3 * report::kMostPoints);
+  for (std::size_t k = 0; k < count; ++k) {
+    const std::size_t i = report::pick(k, count, scan.points.size());
+    part.points.push_back(scan.points[i]);
+    part.offsets.push_back(scan.offsets[i]);
+  }
+  return part;
+}
 
 Json lidar_json(const LidarTrack& track) {
   Json json{{"T_lidar0_lidar", as_json(track.T_lidar0_lidar.value)},
@@ -159,7 +172,7 @@ class LidarCommand final : public EstimatorCommand {
     }
   }
 
-  void feed(ScanMerger& scans, const std::vector<ImuSample>& imu, LidarOdometry& odometry) const {
+  void feed(ScanMerger& scans, const std::vector<ImuSample>& imu, LidarOdometry& odometry) {
     // The next scan is read while this one is solved.
     const auto policy = lidar_.threads == 1 ? std::launch::deferred : std::launch::async;
     const auto read = [&] { return std::async(policy, [&] { return scans.next(); }); };
@@ -171,6 +184,8 @@ class LidarCommand final : public EstimatorCommand {
       for (; sample != imu.end() && sample->time <= item->end + std::chrono::milliseconds(400); ++sample)
         odometry.add(*sample);
       odometry.add(item->lidar, item->scan);
+      if (reports() && item->lidar == 0 && done >= shown_.size() * scans.total() / 24)
+        shown_.push_back(thinned(item->scan));
       if (lidar_.progress && done % (1 + scans.total() / 20) == 0)
         lidar_.progress(fmt::format("Scan {} of {}", done, scans.total()));
     }
@@ -203,6 +218,13 @@ class LidarCommand final : public EstimatorCommand {
     record_choice("scans-sigma", lidar_.lidar_sigma, result.lidars.front().sigma);
     EstimatorOutput output = describe(result);
     if (map_.empty()) output.files.push_back({"map.pcd", format_cloud(odometry.map(), CloudFormat::kPcd)});
+    if (reports()) {
+      output.scene.shapes.push_back(report::cloud_shape("map", odometry.map().points));
+      for (std::size_t i = 1; i < result.lidars.size(); ++i)
+        output.scene.shapes.push_back(
+            report::path_shape(fmt::format("lidar {}", i), static_cast<int>(i), result.lidars[i].trajectory));
+      output.sections = report::lidar_sections(result, shown_);
+    }
     finish(result.lidars.front().trajectory, result.summary, std::move(output));
   }
 
@@ -243,6 +265,7 @@ class LidarCommand final : public EstimatorCommand {
   LidarOptions lidar_;
   int max_map_points_ = static_cast<int>(LidarOptions{}.max_map_points);
   bool align_ = false;
+  std::vector<Scan> shown_;
 };
 
 }  // namespace

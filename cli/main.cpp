@@ -16,6 +16,7 @@ int main(int argc, char** argv) {
     commands.push_back(cli::make_inspect_command());
     commands.push_back(cli::make_convert_command());
     commands.push_back(cli::make_simulate_command());
+    commands.push_back(cli::make_reproduce_command());
     commands.push_back(cli::make_demo_command());
     if (cli::Command* command = cli::parse_arguments(argc, argv, commands)) command->run();
     if (!std::cout.flush()) throw gptraj::InputError("standard output cannot be written");

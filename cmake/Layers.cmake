@@ -14,6 +14,7 @@ function(gptraj_optimise target level)
 endfunction()
 
 # Builds every source under src/<name> into the library gptraj::<name>. Each folder is one unity batch.
+# A PRIVATE layer serves the program alone.
 function(gptraj_add_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${name}/*.cpp)
   add_library(gptraj_${name} STATIC ${sources})
@@ -28,5 +29,9 @@ function(gptraj_add_layer name)
   target_link_libraries(gptraj_${name} PUBLIC gptraj::core)
   set_target_properties(gptraj_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   gptraj_warnings(gptraj_${name})
-  target_link_libraries(gptraj_all INTERFACE gptraj_${name})
+  if(ARGV1 STREQUAL "PRIVATE")
+    target_include_directories(gptraj_${name} INTERFACE ${PROJECT_SOURCE_DIR}/src)
+  else()
+    target_link_libraries(gptraj_all INTERFACE gptraj_${name})
+  endif()
 endfunction()

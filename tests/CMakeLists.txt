@@ -34,3 +34,15 @@ foreach(folder ${folders})
   gtest_discover_tests(${target} TEST_PREFIX ${folder}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 300)
 endforeach()
+
+# Each pytest file is one test, named <folder>.<file>.
+set(GPTRAJ_TEST_PYTHON ${PROJECT_SOURCE_DIR}/.venv/bin/python CACHE FILEPATH
+    "A Python with the packages of tests/requirements.txt, as ./run test makes it")
+file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} formats/test_*.py report/test_*.py)
+foreach(file ${files})
+  string(REGEX REPLACE "/test_(.*).py" ".\\1" name ${file})
+  add_test(NAME ${name} COMMAND ${GPTRAJ_TEST_PYTHON} -m pytest -q -rs -p no:cacheprovider ${file}
+           WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 COST 100 SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in" ENVIRONMENT
+    "GPTRAJ_BUILD_DIR=${PROJECT_BINARY_DIR};GPTRAJ_SHARED_DIR=${GPTRAJ_SHARED_DIR}")
+endforeach()

@@ -9,11 +9,6 @@
 namespace gptraj {
 namespace {
 
-struct PosePair {
-  Pose estimate;
-  Pose truth;
-};
-
 ErrorStatistics error_statistics(std::vector<double> errors) {
   std::ranges::sort(errors);
   const Eigen::Map<const Eigen::ArrayXd> values(errors.data(), std::ssize(errors));
@@ -29,7 +24,7 @@ ErrorStatistics error_statistics(std::vector<double> errors) {
 PoseErrors pose_errors(const std::vector<PosePair>& pairs, bool use_rotations) {
   std::vector<double> distances;
   std::vector<double> angles;
-  for (const auto& [estimate, truth] : pairs) {
+  for (const auto& [estimate, truth, time] : pairs) {
     distances.push_back((estimate.position - truth.position).norm());
     angles.push_back(estimate.rotation.angularDistance(truth.rotation));
   }
@@ -43,14 +38,14 @@ Pose fit_alignment(const std::vector<PosePair>& pairs, std::vector<std::string>&
   // Sums are taken from the first pair, so that map coordinates lose no digits.
   Eigen::Vector3d from = Eigen::Vector3d::Zero();
   Eigen::Vector3d to = Eigen::Vector3d::Zero();
-  for (const auto& [estimate, truth] : pairs) {
+  for (const auto& [estimate, truth, time] : pairs) {
     from += estimate.position - pairs.front().estimate.position;
     to += truth.position - pairs.front().truth.position;
   }
   from = pairs.front().estimate.position + from / static_cast<double>(pairs.size());
   to = pairs.front().truth.position + to / static_cast<double>(pairs.size());
   Eigen::Matrix3d covariance = Eigen::Matrix3d::Zero();
-  for (const auto& [estimate, truth] : pairs)
+  for (const auto& [estimate, truth, time] : pairs)
     covariance += (truth.position - to) * (estimate.position - from).transpose();
 
   const Eigen::JacobiSVD<Eigen::Matrix3d> svd(covariance, Eigen::ComputeFullU | Eigen::ComputeFullV);
@@ -88,6 +83,7 @@ Evaluation evaluate_pairs(std::vector<PosePair> pairs, std::size_t candidates,
                        motion(pairs[i - delta].truth, pairs[i].truth)});
   }
   if (!motions.empty()) result.relative = pose_errors(motions, options.use_rotations);
+  result.pairs = std::move(pairs);
   return result;
 }
 
@@ -129,7 +125,8 @@ Evaluation evaluate(std::span<const PoseSample> estimate, std::span<const PoseSa
   for (const PoseSample& sample : shorter) {
     const PoseSample& other = nearest_sample(truth_leads ? estimate : truth, sample.time);
     if (std::abs(to_seconds(other.time - sample.time)) > options.max_time_difference) continue;
-    pairs.push_back(truth_leads ? PosePair{other.pose, sample.pose} : PosePair{sample.pose, other.pose});
+    pairs.push_back(truth_leads ? PosePair{other.pose, sample.pose, sample.time}
+                                : PosePair{sample.pose, other.pose, sample.time});
   }
   if (pairs.empty()) refuse_unpaired(estimate.front().time, estimate.back().time, truth);
   return evaluate_pairs(std::move(pairs), shorter.size(), options);
@@ -144,7 +141,8 @@ Evaluation evaluate(const Trajectory& estimate, std::span<const PoseSample> trut
   std::vector<Time> times;
   for (const PoseSample& sample : covered) times.push_back(sample.time);
   std::vector<PosePair> pairs;
-  for (const State& state : estimate.at(times)) pairs.push_back({state.pose(), covered[pairs.size()].pose});
+  for (const State& state : estimate.at(times))
+    pairs.push_back({state.pose(), covered[pairs.size()].pose, times[pairs.size()]});
   return evaluate_pairs(std::move(pairs), truth.size(), options);
 }
 

@@ -44,6 +44,11 @@ SolveSummary solve_stage(Problem& problem, const std::string& stage, SolveOption
     };
   }
   SolveSummary solved = problem.solve(solver);
+  if (options.diagnostics && !stage.empty()) summary.stages.push_back({stage, solved.costs});
+  if (options.diagnostics && stage.empty()) {
+    if (summary.stages.empty() || !summary.stages.back().name.empty()) summary.stages.emplace_back();
+    summary.stages.back().costs.push_back(solved.costs.back());
+  }
   summary.iterations += solved.iterations;
   summary.solve_seconds += solved.seconds;
   if (solver.tuning.representation) summary.notes.push_back(representation_note(solved.evidence_for_se3));

@@ -98,6 +98,10 @@ class StreamRecorder {
     return samples;
   }
 
+  [[nodiscard]] double half_room(int axis) const {
+    return axis == 2 ? 0.5 * scenario_.room_height : kHalfRoom;
+  }
+
   std::vector<PlaneSample> planes() {
     std::vector<PlaneSample> samples;
     each_instant(scenario_.rates.planes, [&](Time time, const State& state) {
@@ -107,13 +111,14 @@ class StreamRecorder {
       Eigen::Vector3d normal(0.0, 0.0, 0.0);
       for (int axis = 0; axis < 3; ++axis) {
         const double side = std::copysign(1.0, ray[axis]);
-        const double to_wall = (side * kHalfRoom - state.position[axis]) / ray[axis];
+        const double to_wall = (side * half_room(axis) - state.position[axis]) / ray[axis];
         if (to_wall >= reach) continue;
         reach = to_wall;
         normal = {axis == 0 ? side : 0.0, axis == 1 ? side : 0.0, axis == 2 ? side : 0.0};
       }
       reach += random_.normal(scenario_.noise.plane);
-      samples.push_back({time, eigen((reach + stray()) * beam), normal, -kHalfRoom});
+      samples.push_back(
+          {time, eigen((reach + stray()) * beam), normal, -half_room(normal.z() == 0.0 ? 0 : 2)});
     });
     return samples;
   }
@@ -183,6 +188,7 @@ class StreamRecorder {
 }  // namespace
 
 void FitScenario::validate() const {
+  require_within("room height", room_height, path == Path::kWaved ? 6.0 : 2.0, 12.0);
   require_within("duration", duration, 1.0, 86400.0);
   require_within("omega", omega, 0.0, 20.0);
   require_within("outlier fraction", outlier_fraction, 0.0, 1.0);
@@ -228,6 +234,15 @@ FitSimulation simulate_fit(const FitScenario& scenario) {
   if (scenario.path == FitScenario::Path::kSplit) simulation.motion = split_motion(scenario.omega);
   if (scenario.path == FitScenario::Path::kNonSplit) simulation.motion = nonsplit_motion(scenario.omega);
 
+  if (const double scale = (scenario.room_height - 1.0) / 10.0;
+      scale < 1.0 && scenario.path != FitScenario::Path::kWaved) {
+    simulation.motion = [whole = simulation.motion, scale](double seconds) {
+      State state = whole(seconds);
+      for (Eigen::Vector3d* part : {&state.position, &state.velocity, &state.acceleration})
+        *part = eigen(scale * small(*part));
+      return state;
+    };
+  }
   const auto recorder = [&] { return StreamRecorder(scenario, simulation.motion, random.bits()); };
   const FitScenario::Noise& noise = scenario.noise;
   FitData& data = simulation.data;

@@ -37,12 +37,20 @@ struct PoseErrors {
   std::optional<ErrorStatistics> rotation;  ///< rad
 };
 
+/// Two poses that were compared, both in the truth's frame.
+struct PosePair {
+  Pose estimate;
+  Pose truth;
+  Time time{};
+};
+
 struct Evaluation {
   std::size_t compared = 0;  ///< Samples that have a counterpart.
   std::size_t skipped = 0;   ///< Samples that have none.
   Pose T_truth_estimate;     ///< The alignment, or the identity.
   PoseErrors absolute;
   std::optional<PoseErrors> relative;  ///< Empty where too few samples were compared.
+  std::vector<PosePair> pairs;
   std::vector<std::string> warnings;
 };
 

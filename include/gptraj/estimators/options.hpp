@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "gptraj/solver/loss.hpp"
+#include "gptraj/solver/residuals.hpp"
 #include "gptraj/trajectory/motion_model.hpp"
 
 namespace gptraj {
@@ -23,6 +24,9 @@ struct EstimatorOptions {
   int threads = 0;  ///< 0 uses every core. The result is the same for any number.
   /// Called with a line of text at each step of long work.
   std::function<void(const std::string&)> progress;
+  /// Fills the summary's `residuals` and `stages`. A streaming estimator then keeps one number for each
+  /// solve.
+  bool diagnostics = false;
 
   /// Throws InputError, naming the setting, if one is out of range.
   void validate() const;
@@ -37,12 +41,21 @@ struct Estimate {
 
 /// How a run went.
 struct Summary {
+  /// The cost before and after each iteration of one solve. One with no name holds where each of a window's
+  /// ended.
+  struct Stage {
+    std::string name;
+    std::vector<double> costs;
+  };
+
   bool converged = false;
   int iterations = 0;
   double solve_seconds = 0.0;         ///< Time spent in those iterations.
   double knot_spacing = 0.0;          ///< As used, in s. The trajectory holds the motion model that was used.
   std::vector<std::string> warnings;  ///< Reasons to doubt the result.
   std::vector<std::string> notes;     ///< Choices that the estimator made, and why.
+  std::vector<Residuals> residuals;   ///< Up to 3000 of each sensor's, evenly spread.
+  std::vector<Stage> stages;
 };
 
 }  // namespace gptraj

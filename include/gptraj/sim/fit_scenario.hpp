@@ -55,6 +55,9 @@ struct FitScenario {
   double outlier_fraction = 0.0;
   Pose T_body_imu;
   double imu_time_offset = 0.0;  ///< s, with t_body = t_imu + offset
+  /// m, up to 12. The room stays 12 m wide, and the paper's paths shrink to keep 0.5 m from its floor and
+  /// ceiling.
+  double room_height = 12.0;
 
   /// Throws InputError, naming the setting, if one is out of range.
   void validate() const;

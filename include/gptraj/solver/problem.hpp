@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "gptraj/solver/parameter.hpp"
+#include "gptraj/solver/residuals.hpp"
 #include "gptraj/solver/sensor.hpp"
 #include "gptraj/solver/tuning.hpp"
 #include "gptraj/trajectory/trajectory.hpp"
@@ -124,6 +125,10 @@ class Problem {
   /// Throws InputError for an inconsistent problem, and EstimationError if a model gives no finite value at
   /// the start; the estimate is then unchanged.
   SolveSummary solve(const SolveOptions& options = {});
+
+  /// The residuals at the current estimate of one in every `stride` of a sensor's measurements, up to a time.
+  [[nodiscard]] Residuals residuals(const SensorBase& sensor, std::size_t stride = 1,
+                                    std::optional<Time> before = {}) const;
 
   /// Sums up the knots before the one at or before `time`, with their measurements, in a prior on what is
   /// left, and removes them. On a linear problem that loses nothing. The priors of free parameters become

@@ -121,7 +121,9 @@ class Sensor<Model, std::tuple<Values...>> final : public SensorBase {
     double* row = request.rows;
     for (const Model& measurement : std::span(measurements_).subspan(request.first, request.count)) {
       if (row == nullptr) {
-        weigh(detail::residual_of(measurement, request.states, parameters), request);
+        const auto residual = detail::residual_of(measurement, request.states, parameters);
+        weigh(residual, request);
+        if (request.residuals != nullptr) std::copy_n(residual.data(), Model::kResiduals, request.residuals);
         continue;
       }
       Jacobian<Model> jacobian(request.wanted);

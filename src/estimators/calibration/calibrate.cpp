@@ -10,6 +10,7 @@
 #include "estimators/calibration/rig_imu.hpp"
 #include "estimators/checks.hpp"
 #include "estimators/first_knots.hpp"
+#include "estimators/residual_log.hpp"
 #include "estimators/solving.hpp"
 #include "estimators/undetermined.hpp"
 #include "gptraj/sensors/lenses.hpp"
@@ -198,7 +199,7 @@ class Calibration {
                                options_.estimate.line_delay});
       rolls = rolls || line_delay != 0.0;
     }
-    if (has_imu_) imu_.add_samples(problem, data_, options_, result_);
+    const SensorBase* imu = has_imu_ ? &imu_.add_samples(problem, data_, options_, result_) : nullptr;
     file_corners(problem, cameras);
     if (rolls) {
       discount_shutter(solve(problem, "Rolling shutter", {.tolerance = 1e-3}), cameras);
@@ -208,6 +209,10 @@ class Calibration {
     for (std::size_t c = 0; c < cameras.size(); ++c)
       collect_camera(problem, c, cameras[c], solved.sensors[c]);
     if (has_imu_) collect_imu(problem);
+    detail::ResidualLog log(options_);
+    for (const detail::CornerSensor& camera : cameras) log.add(problem, camera.sensor());
+    if (imu != nullptr) log.add(problem, *imu);
+    result_.summary.residuals = log.residuals();
     result_.trajectory = std::move(problem.trajectory());
     detail::conclude(solved, result_.summary);
   }

@@ -71,6 +71,9 @@ MotionAudit FitProblem::make_audit() const {
 
 FitResult FitProblem::describe(const MotionAudit& motion) const {
   FitResult result{.has_orientation = found.has_orientation, .streams = marginalized_, .summary = summary};
+  ResidualLog log = gone_;
+  log_residuals(log, std::nullopt);
+  result.summary.residuals = log.residuals();
   for (const NoiseLevel& level : levels_)
     result.noise.*level.member = level.sensor->options().sigma[level.group];
   const auto estimate = [&](const PlaceParameters& place, const Vec3& origin) {

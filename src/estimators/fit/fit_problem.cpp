@@ -370,7 +370,14 @@ void FitProblem::follow() {
   last_solve_ = solve_stage(problem, "", solver, options_, summary);
 }
 
+void FitProblem::log_residuals(ResidualLog& log, std::optional<Time> before) const {
+  for (const NoiseLevel& level : levels_) {
+    if (level.group == 0) log.add(problem, *level.sensor, before);
+  }
+}
+
 void FitProblem::marginalize_before(Time time) {
+  log_residuals(gone_, time);
   const std::vector<SensorSummary> gone = problem.marginalize_before(time);
   for (std::size_t s = 0; s < marginalized_.size(); ++s) {
     marginalized_[s].used += gone[s].measurements;

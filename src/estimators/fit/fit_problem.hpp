@@ -6,6 +6,7 @@
 
 #include "estimators/fit/first_guess.hpp"
 #include "estimators/fit/mounted.hpp"
+#include "estimators/residual_log.hpp"
 #include "estimators/undetermined.hpp"
 #include "gptraj/sensors/mounted_imu.hpp"
 #include "gptraj/sensors/plane.hpp"
@@ -106,6 +107,7 @@ class FitProblem {
   void add_imu_parameters(const FitGuess& guess);
   void add_imu(const FitData& data, const FitGuess& guess);
   void warn_of_layout(const FitData& data);
+  void log_residuals(ResidualLog& log, std::optional<Time> before) const;
   void set_losses(LossKind kind);
   bool halve_knot_spacing();
   bool drop_common_bias();
@@ -115,6 +117,7 @@ class FitProblem {
   }
 
   FitOptions options_;
+  ResidualLog gone_{options_};
   bool open_ended_;
   bool placing_imu_ = false;
   Time imu_shift_{};  ///< Added to the IMU's stamps.

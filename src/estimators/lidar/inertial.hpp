@@ -25,6 +25,8 @@ class Inertial {
   /// The lidar's mean angular velocity between two times, if the IMU has joined and covers them.
   [[nodiscard]] std::optional<Vec3> rate(const Problem& problem, Time from, Time to) const;
   [[nodiscard]] std::optional<Pose> mounting(const Problem& problem) const;
+  /// Null until it has joined.
+  [[nodiscard]] const SensorBase* sensor() const { return sensor_; }
   [[nodiscard]] bool is_waiting() const { return sensor_ == nullptr && !waiting_.empty(); }
 
  private:

@@ -101,6 +101,7 @@ class LidarOdometry::Engine {
       warn_of_lidar(i, result.summary.warnings);
     }
     warn_of_run(result.summary.warnings);
+    if (tracker_) result.summary.residuals = tracker_->window.residuals();
     return result;
   }
 

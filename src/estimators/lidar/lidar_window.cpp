@@ -260,7 +260,16 @@ void LidarWindow::conclude() {
   for (Mount& mount : mounts) mount.settle(problem);
 }
 
+std::vector<Residuals> LidarWindow::residuals() const {
+  ResidualLog log = gone_;
+  for (const Lidar& lidar : lidars_) log.add(problem, *lidar.sensor);
+  if (imu_sensor != nullptr) log.add(problem, *imu_sensor);
+  return log.residuals();
+}
+
 void LidarWindow::marginalize_before(Time time) {
+  for (const Lidar& lidar : lidars_) gone_.add(problem, *lidar.sensor, time);
+  if (imu_sensor != nullptr) gone_.add(problem, *imu_sensor, time);
   problem.marginalize_before(time);
   for (Lidar& lidar : lidars_) {
     std::size_t kept = 0;

@@ -6,6 +6,7 @@
 #include "estimators/lidar/mounts.hpp"
 #include "estimators/lidar/surface_map.hpp"
 #include "estimators/lidar/sweep.hpp"
+#include "estimators/residual_log.hpp"
 #include "gptraj/sensors/plane.hpp"
 
 namespace gptraj::detail {
@@ -43,6 +44,8 @@ class LidarWindow {
   /// The update's last solve, which gives the covariance.
   void conclude();
 
+  /// Of what has left the window, and of what is in it.
+  [[nodiscard]] std::vector<Residuals> residuals() const;
   void marginalize_before(Time time);
   void adapt(double memory);
 
@@ -57,6 +60,7 @@ class LidarWindow {
 
   Problem problem;
   Tuning tuning;
+  const SensorBase* imu_sensor = nullptr;
   std::vector<Mount> mounts;  ///< Of lidars 1 and up.
 
  private:
@@ -82,6 +86,7 @@ class LidarWindow {
 
   const LidarOptions& options_;
   Summary& summary_;
+  ResidualLog gone_{options_};
   std::vector<Lidar> lidars_;
   Sensor<Stillness>* stillness_;
   std::optional<Vec3> open_direction_;

@@ -116,6 +116,7 @@ std::vector<bool> Tracker::track(std::vector<Sweep> sweeps, Inertial& imu) {
     summary_.knot_spacing = to_seconds(last - window.trajectory().end_time());
   window.extend(last, spacing_, imu);
   imu.feed(window.problem);
+  window.imu_sensor = imu.sensor();
   std::vector<bool> used(sweeps.size(), true);
 
   if (map.finest().size() > 0) {

@@ -78,6 +78,8 @@ struct Evaluation {
   int stride = 0;
   int residual_column = 0;  ///< Follows the last column of the derivative that is wanted.
   Tally* tally = nullptr;
+  double* residuals =
+      nullptr;  ///< With no rows: receives the residual of a single measurement, unless it is null.
 };
 
 }  // namespace gptraj::detail

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "gptraj/time.hpp"
+
+namespace gptraj {
+
+/// The residuals of some of a sensor's measurements, in its own units.
+struct Residuals {
+  std::string name;
+  std::vector<double> sigma;     ///< Of each noise group.
+  std::vector<int> groups;       ///< The noise group of each component of a residual.
+  std::vector<Time> times{};     ///< On the trajectory's clock, in order.
+  std::vector<double> values{};  ///< All components of the first measurement, then those of the next.
+};
+
+}  // namespace gptraj

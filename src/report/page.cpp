@@ -1,0 +1,209 @@
+#include "report/page.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <string_view>
+
+namespace gptraj::report {
+namespace {
+
+constexpr std::size_t kMostBytes = 2'900'000;
+
+constexpr std::string_view kStyle =
+#include "page_css.inc"
+    ;
+constexpr std::string_view kScript =
+#include "canvas_js.inc"
+#include "plots_js.inc"
+#include "scene_js.inc"
+    ;
+
+/// Writes the page with at most `most` items in each series, and with lists and texts in proportion.
+class PageWriter {
+ public:
+  explicit PageWriter(std::size_t most) : most_(most), most_rows_(most / 20) {}
+
+  std::string write(const Page& page) && {
+    constexpr std::array kGrades{"good", "doubtful", "bad"};
+    put("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
+        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; "
+        "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n<link rel=\"icon\" href=\"data:,\">\n");
+    element("title", page.title);
+    put("<style>\n{}</style></head><body>\n", kStyle);
+    element("h1", page.title);
+    put("<div id=\"verdict\" class=\"{}\">", kGrades[static_cast<std::size_t>(page.grade)]);
+    element("strong", page.verdict);
+    element("p", page.details);
+    put("</div>\n");
+    list("warnings", "Warnings", page.warnings);
+    list("notes", "Choices that were made", page.notes);
+    for (const Section& section : page.sections) write(section);
+    put("<script>\n{}</script></body></html>\n", kScript);
+    return std::move(html_);
+  }
+
+ private:
+  template <class... Values>
+  void put(fmt::format_string<Values...> form, Values&&... values) {
+    fmt::format_to(std::back_inserter(html_), form, std::forward<Values>(values)...);
+  }
+
+  void text(std::string_view words) {
+    const std::size_t most = most_ / 3 + 100;
+    for (const char c : words.substr(0, most)) {
+      const bool plain = std::string_view("<>&\"'").find(c) == std::string_view::npos;
+      plain ? html_.push_back(c == '\0' ? ' ' : c) : put("&#{};", static_cast<int>(c));
+    }
+    if (words.size() > most) put("…");
+  }
+
+  void element(std::string_view tag, std::string_view words) {
+    put("<{}>", tag);
+    text(words);
+    put("</{}>\n", tag);
+  }
+
+  /// A JSON string with nothing in it that HTML would act on.
+  void string(std::string_view key, std::string_view words) {
+    put("\"{}\":\"", key);
+    for (const char c : words.substr(0, 200)) {
+      const bool plain = static_cast<unsigned char>(c) >= ' ' &&
+                         std::string_view("<>&\"\\").find(c) == std::string_view::npos;
+      plain ? html_.push_back(c) : put("\\u{:04x}", static_cast<int>(c));
+    }
+    put("\",");
+  }
+
+  /// Evenly picked. Their digits resolve their spread, however far from zero they lie.
+  void numbers(std::string_view key, const std::vector<double>& values, int digits = 5) {
+    double low = HUGE_VAL;
+    double high = -HUGE_VAL;
+    for (const double value : values) {
+      if (std::isfinite(value)) std::tie(low, high) = std::pair{std::min(low, value), std::max(high, value)};
+    }
+    if (high > low)
+      digits += static_cast<int>(std::clamp(std::log10(std::max(high, -low) / (high - low)), 0.0, 10.0));
+    put("\"{}\":[", key);
+    const std::size_t count = std::min(values.size(), most_);
+    for (std::size_t i = 0; i < count; ++i) {
+      const double value = values[i * values.size() / count];
+      std::isfinite(value) ? put("{:.{}g},", value, digits) : put("null,");
+    }
+    close(']');
+  }
+
+  void close(char bracket) {
+    if (html_.back() == ',') html_.pop_back();
+    html_ += bracket;
+    html_ += ',';
+  }
+
+  void list(std::string_view id, std::string_view title, const std::vector<std::string>& items) {
+    if (items.empty()) return;
+    put("<div id=\"{}\"><h3>{}</h3><ul>", id, title);
+    for (std::size_t i = 0; i < std::min(items.size(), most_rows_); ++i) element("li", items[i]);
+    if (items.size() > most_rows_) put("<li>{} more are in summary.json</li>", items.size() - most_rows_);
+    put("</ul></div>\n");
+  }
+
+  void write(const Table& table) {
+    const auto row = [&](std::string_view tag, const std::vector<std::string>& cells) {
+      put("<tr>");
+      for (const std::string& cell : cells) element(tag, cell);
+      put("</tr>");
+    };
+    put("<table><thead>");
+    row("th", table.header);
+    put("</thead>");
+    for (std::size_t i = 0; i < std::min(table.rows.size(), most_rows_); ++i) row("td", table.rows[i]);
+    put("</table>\n");
+    if (table.rows.size() > most_rows_)
+      put("<p>{} more rows are left out.</p>", table.rows.size() - most_rows_);
+  }
+
+  void open_figure(std::string_view kind, std::string_view title) {
+    put("<figure class=\"{}\">", kind);
+    element("figcaption", title);
+    put("<script type=\"application/json\">{{");
+  }
+
+  void close_figure() {
+    close(']');
+    html_.back() = '}';
+    put("</script></figure>\n");
+  }
+
+  void write(const Plot& plot) {
+    constexpr std::array kAxes{"time", "free", "log", "equal", "image"};
+    constexpr std::array kStyles{"line", "dashed", "dots", "marked line", "marked dashed", "bars"};
+    open_figure("plot", plot.title);
+    string("axes", kAxes[static_cast<std::size_t>(plot.axes)]);
+    string("xLabel", plot.x_label);
+    string("yLabel", plot.y_label);
+    string("shadeLabel", plot.shade_label);
+    put("\"series\":[");
+    for (const Series& series : plot.series) {
+      put("{{\"colour\":{},", series.colour);
+      string("name", series.name);
+      string("style", kStyles[static_cast<std::size_t>(series.style)]);
+      numbers("x", series.x, 6);
+      numbers("y", series.y);
+      numbers("band", series.band, 3);
+      numbers("shade", series.shade, 2);
+      close('}');
+    }
+    close_figure();
+  }
+
+  void write(const Scene& scene) {
+    constexpr std::array kStyles{"line", "cloud", "marks"};
+    open_figure("scene", "Drag to turn it");
+    put(R"("yIsUp":{},"shapes":[)", scene.y_is_up);
+    for (const Scene::Shape& shape : scene.shapes) {
+      put("{{\"colour\":{},", shape.colour);
+      string("name", shape.name);
+      string("style", kStyles[static_cast<std::size_t>(shape.style)]);
+      for (std::size_t axis = 0; axis < 3; ++axis) {
+        std::vector<double> values(shape.points.size());
+        std::ranges::transform(shape.points, values.begin(),
+                               [axis](const auto& point) { return point[axis]; });
+        numbers(std::string(1, "xyz"[axis]), values);
+      }
+      put("\"labels\":{{");
+      for (std::size_t i = 0; shape.labels.size() <= 50 && i < shape.labels.size(); ++i)
+        string(std::to_string(i), shape.labels[i]);
+      close('}');
+      close('}');
+    }
+    close_figure();
+  }
+
+  void write(const Section& section) {
+    put("<section>");
+    element("h2", section.title);
+    if (!section.text.empty()) element("p", section.text);
+    if (!section.table.rows.empty()) write(section.table);
+    if (!section.scene.shapes.empty()) write(section.scene);
+    put("<div class=\"plots\">");
+    for (const Plot& plot : section.plots) write(plot);
+    put("</div></section>\n");
+  }
+
+  std::size_t most_;
+  std::size_t most_rows_;
+  std::string html_;
+};
+
+}  // namespace
+
+std::string format_page(const Page& page) {
+  for (std::size_t most = 8000;; most = most * 3 / 4) {
+    std::string html = PageWriter(most).write(page);
+    if (html.size() <= kMostBytes || most < 10) return html;
+  }
+}
+
+}  // namespace gptraj::report

@@ -1,0 +1,113 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numbers>
+
+#include "report/sections.hpp"
+
+namespace gptraj::report {
+namespace {
+
+/// What a noise group of one of the estimators' sensors measures.
+struct Measured {
+  std::string title;
+  std::string unit;
+  std::vector<std::string> components;
+};
+
+Measured measured_by(const std::string& sensor, int group, std::size_t components) {
+  const std::vector<std::string> axes{"x", "y", "z"};
+  if (sensor == "IMU" || sensor == "imu")
+    return group == 0 ? Measured{"gyroscope", "rad/s", axes} : Measured{"accelerometer", "m/s²", axes};
+  if (sensor == "poses")
+    return group == 0 ? Measured{"poses, rotation", "rad", axes} : Measured{"poses, position", "m", axes};
+  if (sensor.starts_with("camera")) return {sensor, "px", {"u", "v"}};
+  return {sensor, "m", components == 3 ? axes : std::vector<std::string>(components)};
+}
+
+Plot histogram(const Measured& measured, const Plot& over_time, double sigma) {
+  constexpr int kBins = 41;
+  std::vector<double> sizes;
+  for (const Series& series : over_time.series)
+    std::ranges::transform(series.y, std::back_inserter(sizes), [](double y) { return std::abs(y); });
+  const auto most = sizes.begin() + std::ssize(sizes) * 9 / 10;
+  std::ranges::nth_element(sizes, most);
+  const double width = 2.0 * std::max(3.0 * *most, 3.0 * sigma) / kBins;
+  Series bars{"", Series::Style::kBars, 5, {}, std::vector<double>(kBins)};
+  Series normal{fmt::format("the assumed σ of {:.3g} {}", sigma, measured.unit), Series::Style::kLine, 6};
+  std::size_t beyond = 0;
+  for (const Series& series : over_time.series) {
+    for (const double y : series.y) {
+      const double bin = y / width + 0.5 * kBins;
+      bin >= 0.0 && bin < kBins
+          ? void(bars.y[static_cast<std::size_t>(bin)] += 100.0 / static_cast<double>(sizes.size()))
+          : void(++beyond);
+    }
+  }
+  for (int bin = 0; bin < kBins; ++bin) {
+    const double x = bars.x.emplace_back((bin + 0.5 - 0.5 * kBins) * width);
+    const double scale = std::numbers::sqrt2 * sigma;
+    normal.add(x, 50.0 * (std::erf((x + 0.5 * width) / scale) - std::erf((x - 0.5 * width) / scale)));
+  }
+  bars.name = fmt::format("residuals; {:.1f}% lie further out",
+                          100.0 * static_cast<double>(beyond) / static_cast<double>(sizes.size()));
+  return {measured.title + ": distribution",
+          fmt::format("residual [{}]", measured.unit),
+          "share [%]",
+          Plot::Axes::kFree,
+          {bars, normal}};
+}
+
+}  // namespace
+
+Section residual_section(const Summary& summary, Time start) {
+  Section section{"Residuals",
+                  "Predicted less measured, for a sample of the measurements. They should scatter about "
+                  "zero, with no pattern over time."};
+  for (const Residuals& sensor : summary.residuals) {
+    if (sensor.times.size() < 2) continue;
+    const std::size_t width = sensor.groups.size();
+    for (int group = 0; group < std::ssize(sensor.sigma); ++group) {
+      const auto [first, last] = std::ranges::equal_range(sensor.groups, group);
+      const Measured measured = measured_by(sensor.name, group, last - first);
+      Plot plot = time_plot(measured.title, fmt::format("residual [{}]", measured.unit), measured.components,
+                            Series::Style::kDots);
+      for (std::size_t i = 0; i < sensor.times.size(); ++i) {
+        for (std::size_t k = 0; k < plot.series.size(); ++k)
+          plot.series[k].add(to_seconds(sensor.times[i] - start),
+                             sensor.values[i * width + (first - sensor.groups.begin()) + k]);
+      }
+      section.plots.push_back(plot);
+      section.plots.push_back(histogram(measured, plot, sensor.sigma[group]));
+    }
+  }
+  return section;
+}
+
+Section convergence_section(const Summary& summary) {
+  Section section{
+      "Convergence",
+      fmt::format("{} after {} iterations, in {:.2f} s. The cost is half the sum of squared residuals in σ², "
+                  "so it jumps where the noise levels are tuned anew.",
+                  summary.converged ? "Converged" : "Did not converge", summary.iterations,
+                  summary.solve_seconds)};
+  Plot stages{"Cost", "iteration", "cost [σ²]", Plot::Axes::kLogY};
+  double iteration = 0.0;
+  for (const auto& [name, costs] : summary.stages) {
+    Series series{name, name.empty() ? Series::Style::kDots : Series::Style::kMarkedLine,
+                  static_cast<int>(stages.series.size())};
+    for (const double cost : costs)
+      series.add(name.empty() ? static_cast<double>(series.x.size()) : iteration++, cost);
+    if (name.empty()) {
+      section.plots.push_back(
+          {"Cost of the window, as each solve leaves it", "solve", "cost [σ²]", Plot::Axes::kLogY, {series}});
+    } else {
+      --iteration;
+      stages.series.push_back(std::move(series));
+    }
+  }
+  if (!stages.series.empty()) section.plots.insert(section.plots.begin(), std::move(stages));
+  return section;
+}
+
+}  // namespace gptraj::report

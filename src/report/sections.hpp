@@ -1,0 +1,51 @@
+#pragma once
+
+#include <span>
+
+#include "gptraj/estimators/calibrate.hpp"
+#include "gptraj/estimators/evaluate.hpp"
+#include "gptraj/estimators/lidar.hpp"
+#include "report/page.hpp"
+
+// The parts of a report. Their time axes count seconds from `start`.
+
+namespace gptraj::report {
+
+inline constexpr double kDegrees = 57.29577951308232;
+/// Of any one series or cloud.
+inline constexpr std::size_t kMostPoints = 2000;
+
+/// The k-th of `count` indices below `size`: evenly spread, but in step with no pattern of the data.
+inline std::size_t pick(std::size_t k, std::size_t count, std::size_t size) {
+  const std::size_t first = k * size / count;
+  return first + (k * 2654435761U >> 8U) % ((k + 1) * size / count - first);
+}
+
+/// A plot over time with one series for each name.
+Plot time_plot(std::string title, std::string y_label, const std::vector<std::string>& names,
+               Series::Style style = Series::Style::kLine);
+
+Scene::Shape path_shape(std::string name, int colour, const Trajectory& trajectory);
+Scene::Shape cloud_shape(std::string name, const std::vector<Eigen::Vector3d>& points);
+/// The truth, in the estimate's frame.
+Scene::Shape truth_shape(const Evaluation& evaluation);
+
+/// How well the trajectory is known, as a sentence. Empty without a covariance.
+std::string precision_text(const Trajectory& trajectory, bool has_orientation);
+std::string accuracy_text(const Evaluation& evaluation);
+/// Such as "3.2 mm".
+std::string length_text(double metres);
+
+Section motion_section(const Trajectory& trajectory, bool has_orientation, Time start);
+/// Position and orientation alone, for an estimate that is a table.
+Section pose_section(const Evaluation& evaluation, Time start);
+/// With bands from `trajectory`'s covariance, if it has one.
+Section error_section(const Evaluation& evaluation, const Trajectory& trajectory, Time start);
+Section residual_section(const Summary& summary, Time start);
+Section convergence_section(const Summary& summary);
+
+std::vector<Section> calibration_sections(const CalibrationData& data, const CalibrationResult& result);
+/// Of `scans`, which are the first lidar's, the one that the motion distorts most is shown.
+std::vector<Section> lidar_sections(const LidarResult& result, std::span<const Scan> scans);
+
+}  // namespace gptraj::report

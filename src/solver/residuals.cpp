@@ -1,0 +1,61 @@
+#include <algorithm>
+
+#include "solver/layout.hpp"
+
+namespace gptraj {
+namespace {
+
+/// Appends the residual of one measurement of a run.
+void append_residual(const detail::ProblemData& problem, const SensorBase& sensor, std::size_t run,
+                     std::uint32_t measurement, Time time, Residuals& to) {
+  using detail::SensorAccess;
+  const detail::ModelShape& shape = SensorAccess::shape(sensor);
+  std::array<State, 2> states;
+  for (int s = 0; s < shape.states; ++s)
+    states[s] = problem.trajectories[sensor.options().trajectories[s].index].at(time);
+  to.times.push_back(time);
+  to.values.resize(to.values.size() + shape.residuals);
+  detail::Tally unused;
+  detail::Evaluation request{.first = measurement,
+                             .count = 1,
+                             .states = states.data(),
+                             .tally = &unused,
+                             .residuals = &*(to.values.end() - shape.residuals)};
+  std::array<std::vector<double>, detail::kMaxModelParameters> values;
+  for (std::size_t slot = 0; slot < shape.parameters.size(); ++slot) {
+    const detail::ParameterData& parameter =
+        problem.parameters[SensorAccess::run_parameters(sensor, run)[slot]];
+    values[slot] = parameter.value;
+    parameter.value_at(time, values[slot].data());
+    request.parameters[slot] = values[slot].data();
+  }
+  SensorAccess::evaluate(sensor, request);
+}
+
+}  // namespace
+
+Residuals Problem::residuals(const SensorBase& sensor, std::size_t stride, std::optional<Time> before) const {
+  if (std::ranges::count(data_->sensors, &sensor, &std::unique_ptr<SensorBase>::get) == 0 || stride == 0)
+    throw InputError("residuals need a sensor of this problem, and a stride of at least 1");
+  const detail::Layout checked(*data_);
+  const SensorOptions& options = sensor.options();
+  Residuals result{options.name, options.sigma, detail::SensorAccess::shape(sensor).group_of_residual};
+  const Time offset = from_seconds(options.time_offset ? value(*options.time_offset) : 0.0);
+  const std::vector<detail::Run>& runs = detail::SensorAccess::runs(sensor);
+  // One of each `stride`, at a place that varies: a fixed one could fall on the same corner of every image.
+  auto state = static_cast<std::uint64_t>(runs.empty() ? 0 : runs.front().time.count());
+  const auto place = [&] {
+    return ((state = state * 6364136223846793005U + 1442695040888963407U) >> 33U) % stride;
+  };
+  std::size_t passed = 0;
+  std::size_t next = place();
+  for (std::size_t r = 0; r < runs.size() && (!before || runs[r].time + offset < *before);
+       passed += runs[r++].count) {
+    for (; next < passed + runs[r].count; next = (next / stride + 1) * stride + place())
+      append_residual(*data_, sensor, r, static_cast<std::uint32_t>(runs[r].first + next - passed),
+                      runs[r].time + offset, result);
+  }
+  return result;
+}
+
+}  // namespace gptraj
