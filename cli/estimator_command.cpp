@@ -10,6 +10,7 @@
 #include "config.hpp"
 #include "gptraj/io/trajectory_files.hpp"
 #include "gptraj/trajectory/serialization.hpp"
+#include "interrupt.hpp"
 #include "run_report.hpp"
 
 namespace gptraj::cli {
@@ -103,7 +104,7 @@ void EstimatorCommand::add_trajectory_files(const Trajectory& trajectory, const 
                                             std::vector<OutputFile>& files) const {
   std::ostringstream tum;
   write_table(tum, trajectory, times_at_rate(trajectory, tum_rate_), TableFormat::kTum);
-  files.push_back({stem + ".gptraj", encode(trajectory)});
+  files.push_back({stem + ".gptraj", encode_trajectory(trajectory)});
   files.push_back({stem + ".tum", std::move(tum).str()});
 }
 
@@ -148,6 +149,7 @@ void EstimatorCommand::finish(const Trajectory& trajectory, const Summary& summa
   if (!reports()) std::filesystem::remove(std::filesystem::path(out_) / "report.html", ignored);
 
   if (!quiet_) show(trajectory, summary, output, evaluation);
+  if (Interrupt::happened()) output.failure = "interrupted";
   if (!summary.converged)
     throw EstimationError(fmt::format("{}; the estimate so far is in {}", output.failure, out_));
 }

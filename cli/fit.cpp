@@ -9,6 +9,7 @@
 #include "fit_output.hpp"
 #include "gptraj/io/fit_tables.hpp"
 #include "imu_noise.hpp"
+#include "interrupt.hpp"
 
 namespace gptraj::cli {
 namespace {
@@ -26,8 +27,8 @@ class FitCommand final : public EstimatorCommand {
                              {"anchors", &extras.anchors},
                              {"imu-mounting", &extras.imu_mounting},
                              {"imu-time-offset", &extras.imu_time_offset}});
-    options.positive("tags-sigma", "M", fit_.tag_sigma, "How far off the tags may be, where estimated");
-    options.positive("anchors-sigma", "M", fit_.anchor_sigma, "The same for the anchors");
+    options.positive("tags-sigma", "M", fit_.tags_sigma, "How far off the tags may be, where estimated");
+    options.positive("anchors-sigma", "M", fit_.anchors_sigma, "The same for the anchors");
     options.positive("max-time-offset", "SECONDS", fit_.max_time_offset, "The same for the IMU's clock");
     options.positive("window", "SECONDS", fit_.window, "Solve in a sliding window; auto solves all at once");
     declare_shared_options(fit_);
@@ -87,6 +88,9 @@ class FitCommand final : public EstimatorCommand {
       settings.noise.gyro = imu_noise_.gyro(data.imu);
       settings.noise.accel = imu_noise_.accel(data.imu);
     }
+    if (!settings.window) return fit(data, settings);
+    const Interrupt interrupt;
+    settings.stop = Interrupt::happened;
     return fit(data, settings);
   }
 

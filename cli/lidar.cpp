@@ -7,6 +7,7 @@
 
 #include "estimator_command.hpp"
 #include "imu_noise.hpp"
+#include "interrupt.hpp"
 #include "report/sections.hpp"
 #include "scan_options.hpp"
 
@@ -75,7 +76,7 @@ Json lidar_json(const LidarTrack& track) {
             {"rotation_sigma_rad", as_json(track.T_lidar0_lidar.sigma.head<3>())},
             {"scans", track.scans},
             {"tracked", track.tracked},
-            {"lidar_sigma", track.sigma},
+            {"scans_sigma", track.sigma},
             {"slips", Json::array()}};
   for (const Slip& slip : track.slips) {
     json["slips"].push_back(
@@ -109,7 +110,7 @@ class LidarCommand final : public EstimatorCommand {
         "imu-mounting", "POSE", "The IMU's rough pose in the first lidar",
         [this](const Words& words) { lidar_.T_lidar0_imu = parse_pose(words[0]); },
         [this] { return Words{format_pose(lidar_.T_lidar0_imu)}; });
-    options.positive("scans-sigma", "M", lidar_.lidar_sigma, "Noise of a point's distance from the map");
+    options.positive("scans-sigma", "M", lidar_.scans_sigma, "Noise of a point's distance from the map");
     imu_noise_.declare(options);
     options.positive("window", "SECONDS", lidar_.window, "How much of the latest motion is solved for");
     options.positive("resolution", "M", lidar_.resolution, "Distance between the map's points");
@@ -172,7 +173,9 @@ class LidarCommand final : public EstimatorCommand {
     }
   }
 
-  void feed(ScanMerger& scans, const std::vector<ImuSample>& imu, LidarOdometry& odometry) {
+  /// Returns false if it was interrupted.
+  bool feed(ScanMerger& scans, const std::vector<ImuSample>& imu, LidarOdometry& odometry) {
+    const Interrupt interrupt;
     // The next scan is read while this one is solved.
     const auto policy = lidar_.threads == 1 ? std::launch::deferred : std::launch::async;
     const auto read = [&] { return std::async(policy, [&] { return scans.next(); }); };
@@ -180,6 +183,7 @@ class LidarCommand final : public EstimatorCommand {
     auto upcoming = read();
     for (std::size_t done = 1; const auto item = upcoming.get(); ++done) {
       if (odometry.lost()) break;
+      if (Interrupt::happened()) return false;
       upcoming = read();
       for (; sample != imu.end() && sample->time <= item->end + std::chrono::milliseconds(400); ++sample)
         odometry.add(*sample);
@@ -189,6 +193,7 @@ class LidarCommand final : public EstimatorCommand {
       if (lidar_.progress && done % (1 + scans.total() / 20) == 0)
         lidar_.progress(fmt::format("Scan {} of {}", done, scans.total()));
     }
+    return true;
   }
 
   void solve() override {
@@ -210,12 +215,18 @@ class LidarCommand final : public EstimatorCommand {
     for (std::size_t i = 0; i < scans_.size(); ++i)
       scans.add(ScanReader(scans_[i], sweep_.with_times(i < times_.size() ? times_[i] : Source{}), remarks));
     check_clocks(scans, imu);
-    feed(scans, imu, odometry);
+    const bool whole = feed(scans, imu, odometry);
     report_input();
 
-    const LidarResult result = odometry.finish();
+    LidarResult result = odometry.finish();
+    if (!whole) {
+      result.summary.converged = false;
+      result.summary.warnings.push_back("the run was stopped at " +
+                                        format_time(result.lidars.front().trajectory.end_time()) +
+                                        " s, before the data end");
+    }
     record_choice("resolution", lidar_.resolution, result.resolution);
-    record_choice("scans-sigma", lidar_.lidar_sigma, result.lidars.front().sigma);
+    record_choice("scans-sigma", lidar_.scans_sigma, result.lidars.front().sigma);
     EstimatorOutput output = describe(result);
     if (map_.empty()) output.files.push_back({"map.pcd", format_cloud(odometry.map(), CloudFormat::kPcd)});
     if (reports()) {

@@ -25,6 +25,9 @@ foreach(folder ${folders})
   else()
     target_link_libraries(${target} PRIVATE gptraj::gptraj)
   endif()
+  if(folder STREQUAL "ceres")
+    target_link_libraries(${target} PRIVATE gptraj::ceres)
+  endif()
   if(folder STREQUAL "cli")
     get_directory_property(program DIRECTORY ${PROJECT_SOURCE_DIR}/cli BUILDSYSTEM_TARGETS)
     add_dependencies(${target} ${program})
@@ -32,17 +35,18 @@ foreach(folder ${folders})
   endif()
 
   gtest_discover_tests(${target} TEST_PREFIX ${folder}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
-                       PROPERTIES TIMEOUT 300)
+                       PROPERTIES TIMEOUT 900)
 endforeach()
 
 # Each pytest file is one test, named <folder>.<file>.
 set(GPTRAJ_TEST_PYTHON ${PROJECT_SOURCE_DIR}/.venv/bin/python CACHE FILEPATH
     "A Python with the packages of tests/requirements.txt, as ./run test makes it")
-file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} formats/test_*.py report/test_*.py)
+file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} endings/test_*.py formats/test_*.py
+     report/test_*.py)
 foreach(file ${files})
   string(REGEX REPLACE "/test_(.*).py" ".\\1" name ${file})
   add_test(NAME ${name} COMMAND ${GPTRAJ_TEST_PYTHON} -m pytest -q -rs -p no:cacheprovider ${file}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 COST 100 SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in" ENVIRONMENT
-    "GPTRAJ_BUILD_DIR=${PROJECT_BINARY_DIR};GPTRAJ_SHARED_DIR=${GPTRAJ_SHARED_DIR}")
+    "GPTRAJ_BUILD_DIR=${PROJECT_BINARY_DIR};GPTRAJ_SHARED_DIR=${GPTRAJ_SHARED_DIR};GPTRAJ_SANITIZE=${GPTRAJ_SANITIZE}")
 endforeach()

@@ -147,8 +147,16 @@ ImuIntegral::ImuIntegral(const std::vector<ImuSample>& imu, const Vec3& gyro_bia
 }
 
 std::pair<std::size_t, double> ImuIntegral::locate(Time time) const {
+  const auto reached = [time](const ImuSample& s) { return s.time <= time; };
+  // Samples are nearly evenly spaced, so the search is seldom wide.
+  const double share =
+      to_seconds(time - imu_.front().time) / (to_seconds(imu_.back().time - imu_.front().time) + 1e-9);
+  const auto guess =
+      static_cast<std::ptrdiff_t>(std::clamp(share, 0.0, 1.0) * static_cast<double>(imu_.size() - 1));
+  const auto low = imu_.begin() + std::max<std::ptrdiff_t>(guess - 2, 0);
+  const auto high = imu_.begin() + std::min(guess + 2, std::ssize(imu_) - 1);
   const auto next =
-      std::partition_point(imu_.begin(), imu_.end(), [time](const ImuSample& s) { return s.time <= time; });
+      std::partition_point(reached(*low) ? low : imu_.begin(), reached(*high) ? imu_.end() : high, reached);
   if (next == imu_.begin()) return {0, 0.0};
   const auto index = static_cast<std::size_t>(next - imu_.begin()) - 1;
   if (next == imu_.end()) return {index, 0.0};

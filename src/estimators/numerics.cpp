@@ -8,8 +8,8 @@
 
 namespace gptraj::detail {
 
-Spectrum spectrum(const Eigen::MatrixXd& symmetric) {
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(symmetric);
+Spectrum spectrum(const SmallMatrix& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<SmallMatrix> solver(symmetric);
   return {solver.eigenvalues(), solver.eigenvectors()};
 }
 
@@ -25,7 +25,7 @@ Axes principal_axes(const Mat3& symmetric) {
 RotationFit fit_rotation(const Mat3& correlation) {
   const Mat3& m = correlation;
   const double trace = m[0].x + m[1].y + m[2].z;
-  Eigen::MatrixXd horn(4, 4);
+  SmallMatrix horn(4, 4);
   horn(0, 0) = trace;
   horn(0, 1) = horn(0, 2) = horn(0, 3) = 0.0;
   store(Vec3{m[1].z - m[2].y, m[2].x - m[0].z, m[0].y - m[1].x}, &horn(1, 0));

@@ -21,13 +21,17 @@ inline Vec3 unit(const Vec3& v) { return (1.0 / norm(v)) * v; }
 /// The rotation vector from a to b, in a's frame.
 inline Vec3 turn(const Rotation& a, const Rotation& b) { return rotation_log(conjugate(a) * b); }
 
+/// Off the heap, whose alignment would follow the vector instructions that the library's user is compiled
+/// for.
+using SmallMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, 18, 18>;
+
 struct Spectrum {
-  Eigen::VectorXd values;   ///< Ascending.
-  Eigen::MatrixXd vectors;  ///< As columns.
+  Eigen::Matrix<double, Eigen::Dynamic, 1, 0, 18, 1> values;  ///< Ascending.
+  SmallMatrix vectors;                                        ///< As columns.
 };
 
 /// Of a symmetric matrix held in its lower triangle.
-Spectrum spectrum(const Eigen::MatrixXd& symmetric);
+Spectrum spectrum(const SmallMatrix& symmetric);
 
 /// The principal axes of a 3 x 3 symmetric matrix, largest first and right-handed.
 struct Axes {

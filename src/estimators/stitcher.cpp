@@ -9,7 +9,7 @@ namespace {
 std::array<StateMatrix, 2> split_difference(const StateMatrix& before, const StateMatrix& after) {
   StateVector scale;
   for (int i = 0; i < 18; ++i) scale[i] = std::sqrt(std::max(before(i, i) + after(i, i), 1e-300));
-  Eigen::MatrixXd difference(18, 18);
+  SmallMatrix difference(18, 18);
   for (int j = 0; j < 18; ++j) {
     for (int i = 0; i < 18; ++i) difference(i, j) = (before(i, j) - after(i, j)) / (scale[i] * scale[j]);
   }

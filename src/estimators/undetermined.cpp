@@ -29,7 +29,7 @@ std::string direction_text(const Vec3& direction) {
 
 void warn_of_vector(const Problem& problem, ParameterId parameter, int first, const Quantity& quantity,
                     std::vector<std::string>& warnings) {
-  const Eigen::MatrixXd covariance = problem.covariance({parameter});
+  const Problem::Covariance covariance = problem.covariance({parameter});
   const Axes axes = principal_axes(load(&covariance(first, first), covariance.rows()));
   // Noise feigns a little motion, and so a little knowledge. A direction far worse than the best has no more.
   const double limit =

@@ -15,7 +15,7 @@ LidarResult track_lidars(const LidarSimulation& simulation, const Trial& trial) 
   if (!trial.tuned) {
     options.knot_spacing = 0.04357;
     options.rotation_jerk_psd = options.translation_jerk_psd = 100.0;
-    options.lidar_sigma = 0.05;
+    options.scans_sigma = 0.05;
   }
   LidarOdometry odometry({{simulation.rough_start(0)}, {simulation.rough_start(1)}}, options,
                          simulation.map());

@@ -10,5 +10,8 @@ find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 gptraj_add_layer(io)
 target_include_directories(gptraj_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
-target_link_libraries(gptraj_io PRIVATE fmt::fmt nlohmann_json::nlohmann_json Iconv::Iconv BZip2::BZip2 ZLIB::ZLIB
-                      PkgConfig::GPTRAJ_FORMATS yaml-cpp gptraj::detect Threads::Threads)
+# An installed copy names its libraries by their files, so that its users need not find them.
+target_link_libraries(gptraj_io PRIVATE
+  "$<BUILD_INTERFACE:fmt::fmt;nlohmann_json::nlohmann_json;Iconv::Iconv;PkgConfig::GPTRAJ_FORMATS;yaml-cpp>"
+  "$<INSTALL_INTERFACE:-lfmt;-lyaml-cpp;${GPTRAJ_FORMATS_LINK_LIBRARIES}>"
+  ${BZIP2_LIBRARIES} ${ZLIB_LIBRARIES} gptraj::detect Threads::Threads)

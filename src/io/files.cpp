@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdio>
 #include <filesystem>
-#include <fstream>
 #include <system_error>
 
 #include "gptraj/error.hpp"
@@ -25,10 +25,13 @@ std::error_code write_temporary(const OutputFile& file) {
   const std::filesystem::path folder = std::filesystem::path(file.path).parent_path();
   if (!folder.empty()) std::filesystem::create_directories(folder, error);
   if (error) return error;
-  std::ofstream stream(temporary_name(file), std::ios::binary);
-  stream << file.content;
-  stream.close();
-  return stream ? std::error_code() : std::error_code(errno != 0 ? errno : EIO, std::generic_category());
+  FILE* stream = std::fopen(temporary_name(file).c_str(), "wb");
+  // Synced, so that a power cut cannot leave the new name on an empty file.
+  bool written = stream != nullptr &&
+                 std::fwrite(file.content.data(), 1, file.content.size(), stream) == file.content.size() &&
+                 std::fflush(stream) == 0 && (fsync(fileno(stream)) == 0 || errno == EINVAL);
+  if (stream != nullptr) written = std::fclose(stream) == 0 && written;
+  return written ? std::error_code() : std::error_code(errno != 0 ? errno : EIO, std::generic_category());
 }
 
 }  // namespace

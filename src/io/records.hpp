@@ -15,7 +15,8 @@ inline constexpr double kLongestUsualStep = 600.0;
 /// Rows of a time and some numbers, in time order, with the stated units converted.
 struct Records {
   std::vector<Time> times;
-  Eigen::MatrixXd values;         ///< A column per record: the fields after the time.
+  /// A column per record: the fields after the time.
+  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::DontAlign> values;
   std::vector<std::size_t> rows;  ///< For Table::place.
 
   [[nodiscard]] Eigen::Index size() const { return values.cols(); }

@@ -95,7 +95,7 @@ std::string table_header(TableFormat format) {
 }  // namespace
 
 void save_trajectory(const Trajectory& trajectory, const std::string& path) {
-  write_files({{path, encode(trajectory)}});
+  write_files({{path, encode_trajectory(trajectory)}});
 }
 
 Trajectory load_trajectory(const std::string& path) {

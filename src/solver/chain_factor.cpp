@@ -12,21 +12,6 @@ constexpr double kRoundingLevel = 1e-13;
 /// A prior with a σ of 10⁴ around the current estimate keeps undetermined directions finite and at rest.
 constexpr double kLeastInformation = 1e-8;
 
-/// Solves a factor's columns for the first entries of `x`, given the rest.
-void back_substitute(ConstView factor, double* x) {
-  for (int j = factor.columns - 1; j >= 0; --j) {
-    // Two sums halve the latency.
-    double even = 0.0;
-    double odd = 0.0;
-    int i = factor.rows - 1;
-    for (; i > j + 1; i -= 2) {
-      even += factor(i, j) * x[i];
-      odd += factor(i - 1, j) * x[i - 1];
-    }
-    x[j] = -(even + odd + (i > j ? factor(i, j) * x[i] : 0.0)) / factor(j, j);
-  }
-}
-
 void renormalize(double* quaternion) {
   const Vec3 vector = load(quaternion);
   const double scale = 1.0 / std::sqrt(dot(vector, vector) + quaternion[3] * quaternion[3]);
@@ -61,6 +46,13 @@ Totals ChainFactor::factorize(StagePass& pass, const Point& point, double dampin
   return totals;
 }
 
+void ChainFactor::exchange(ChainFactor& other) {
+  std::swap(factor_, other.factor_);
+  std::swap(future_, other.future_);
+  std::swap(promised_, other.promised_);
+  std::swap(log_determinant_, other.log_determinant_);
+}
+
 void ChainFactor::fold(std::size_t stage, StageWork& work) {
   const int n = layout_.chain;
   const int border = layout_.constants + 1;
@@ -72,7 +64,17 @@ void ChainFactor::fold(std::size_t stage, StageWork& work) {
     multiply_add(product_, 1.0, on_knot, work.transition, kOverwrite);
     copy_transposed(work.transition, transposed_);
     multiply_add(system.block(0, 0, 2 * n, 2 * n), 1.0, transposed_, product_, kLowerOnly);
-    multiply_add(system.block(2 * n, 0, border, 2 * n), 1.0, future_.block(n, 0, border, n), work.transition);
+    if (border > 3) {
+      multiply_add(system.block(2 * n, 0, border, 2 * n), 1.0, future_.block(n, 0, border, n),
+                   work.transition);
+    } else {
+      // Too few rows to fill a vector, so they are taken as columns.
+      const View packed{product_.data, 2 * n, border, 2 * product_.stride};
+      multiply_add(packed, 1.0, transposed_, future_.block(n, 0, border, n), kTransposeRight | kOverwrite);
+      for (int j = 0; j < 2 * n; ++j) {
+        for (int i = 0; i < border; ++i) system(2 * n + i, j) += packed(j, i);
+      }
+    }
     add_lower(future_.from(n), system.from(2 * n));
   }
   for (int i = 0; i < n; ++i) floor_[i] = kRoundingLevel * std::abs(system(i, i));

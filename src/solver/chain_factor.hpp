@@ -40,6 +40,9 @@ class ChainFactor {
   /// The factor for the first knot's y and for c, with the residual's row below.
   [[nodiscard]] ConstView head() const { return future_.block(0, 0, future_.rows, future_.rows - 1); }
 
+  /// Exchanges the results of `factorize` with those of another factor of the same layout.
+  void exchange(ChainFactor& other);
+
  private:
   void fold(std::size_t stage, StageWork& work);
   void factorize_head();

@@ -137,14 +137,21 @@ double Layout::time_offset(const SensorLayout& own, const Point& point) const {
   return offset ? *value(point, 0, offset->index) : 0.0;
 }
 
-std::size_t Layout::first_run(const SensorLayout& own, const Point& point, std::size_t stage) const {
+std::size_t Layout::first_run(const SensorLayout& own, const Point& point, std::size_t stage,
+                              std::size_t near) const {
   const std::vector<Run>& runs = SensorAccess::runs(*own.sensor);
   if (stage == 0 || stage == stages()) return stage == 0 ? 0 : runs.size();
   const double offset = time_offset(own, point);
   const auto before = [&](const Run& run) {
     return 1e-9 * static_cast<double>((run.time - times[stage]).count()) + offset < 0.0;
   };
-  return std::partition_point(runs.begin(), runs.end(), before) - runs.begin();
+  const Run* low = runs.data() + std::min(near, runs.size());
+  const Run* high = low;
+  const Run* const end = runs.data() + runs.size();
+  for (std::ptrdiff_t step = 4; low != runs.data() && !before(low[-1]); step *= 4)
+    low -= std::min(step, low - runs.data());
+  for (std::ptrdiff_t step = 4; high != end && before(*high); step *= 4) high += std::min(step, end - high);
+  return std::partition_point(low, high, before) - runs.data();
 }
 
 Point Layout::read() const {

@@ -78,8 +78,9 @@ struct Layout {
 
   /// The seconds that a sensor's stamps are shifted by.
   [[nodiscard]] double time_offset(const SensorLayout& own, const Point& point) const;
-  /// The first of a sensor's runs that belongs to this stage or a later one.
-  [[nodiscard]] std::size_t first_run(const SensorLayout& own, const Point& point, std::size_t stage) const;
+  /// The first of a sensor's runs that belongs to this stage or a later one. The search starts at `near`.
+  [[nodiscard]] std::size_t first_run(const SensorLayout& own, const Point& point, std::size_t stage,
+                                      std::size_t near = 0) const;
 
   ProblemData& problem;
   const std::vector<Time>& times;

@@ -25,6 +25,9 @@ constexpr double kWidestTurn = 1.0;
 /// Estimates whose costs differ by less than this explain the data about equally well.
 constexpr double kIndistinguishable = 3.0;
 
+/// The largest factor of which a second is kept, to look ahead: 8 MB.
+constexpr std::size_t kMostSpareEntries = 1 << 20;
+
 /// Along a curved valley that the data hardly slope, steps promise more than they keep and never end.
 class CreepWatch {
  public:
@@ -53,12 +56,25 @@ void Minimizer::factorize(double damping) {
   }
 }
 
-double Minimizer::try_step(double length) {
+Totals Minimizer::factorize_ahead() {
+  if (!ahead_) ahead_.emplace(layout);
+  try {
+    Totals reached = ahead_->factorize(pass, candidate_, 0.0);
+    if (std::isfinite(ahead_->promised())) return reached;
+  } catch (
+      const EstimationError&) {  // NOLINT(bugprone-empty-catch): a step to where a model fails is a poor one
+  }
+  return {HUGE_VAL};
+}
+
+double Minimizer::try_step(double length, bool look_ahead) {
+  ahead_is_at_point_ = false;
   const double promised = factor.promised() * length * (2.0 - length);
   if (!(promised > 0.0)) return 0.0;
   const auto attempt = [&](StepKind kind, Point& candidate) {
     if (factor.step(point, length, kind, candidate) > kWidestTurn) return Totals{HUGE_VAL};
-    Totals reached = pass.run(candidate, StagePass::Want::kCost);
+    Totals reached =
+        look_ahead && kind == kind_ ? factorize_ahead() : pass.run(candidate, StagePass::Want::kCost);
     if (!std::isfinite(reached.cost)) reached.cost = HUGE_VAL;
     return reached;
   };
@@ -70,12 +86,14 @@ double Minimizer::try_step(double length) {
       best = std::move(other);
       std::swap(candidate_, other_candidate_);
       kind_ = other_kind;
+      look_ahead = false;
     }
   }
   if (best.cost >= totals.cost) return 0.0;
   const double gain = (totals.cost - best.cost) / promised;
   std::swap(point, candidate_);
   totals = std::move(best);
+  ahead_is_at_point_ = look_ahead;
   return gain;
 }
 
@@ -83,13 +101,21 @@ void Minimizer::minimize(const SolveOptions& options, SolveSummary& summary) {
   summary.converged = false;
   if (damping_ > 1.0) damping_ = 0.0;
   CreepWatch creep;
+  bool trusted = true;
+  const bool has_room = layout.stages() * layout.width * layout.chain <= kMostSpareEntries;
   for (int iteration = 0; iteration < options.max_iterations && !summary.converged; ++iteration) {
-    factorize(damping_);
+    if (iteration > 0 && ahead_is_at_point_ && damping_ == 0.0) {
+      factor.exchange(*ahead_);
+    } else {
+      factorize(damping_);
+    }
     summary.log_evidence = log_evidence(*this);
     if (summary.costs.empty()) summary.costs.push_back(totals.cost);
     const bool little_promised = factor.promised() <= options.tolerance * totals.cost + kNegligibleCost;
 
-    const double gain = try_step(1.0);
+    const bool goes_on = !little_promised && iteration + 1 < options.max_iterations;
+    const double gain = try_step(1.0, has_room && trusted && goes_on && damping_ == 0.0);
+    trusted = gain > 0.75;
     // A shorter step needs no new factor.
     const bool moved = gain > 0.0 || (!little_promised && try_step(0.25) > 0.0);
     // Damping alone can make a promise small. Such a step ends the search only if more trust would not pay.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "solver/chain_factor.hpp"
 
 namespace gptraj::detail {
@@ -16,7 +18,8 @@ class Minimizer {
   void factorize(double damping);
 
   /// Moves by the better kind of step if that lowers the cost. Returns the share of its promise that it kept.
-  double try_step(double length);
+  /// With `look_ahead`, the cost there comes from the next iteration's factorisation, which saves a pass.
+  double try_step(double length, bool look_ahead = false);
 
   /// Counts an iteration that has just ended.
   void record(const SolveOptions& options, SolveSummary& summary) const;
@@ -29,6 +32,10 @@ class Minimizer {
   bool factor_is_undamped = false;
 
  private:
+  Totals factorize_ahead();
+
+  std::optional<ChainFactor> ahead_;
+  bool ahead_is_at_point_ = false;
   Point candidate_;
   Point other_candidate_;
   StepKind kind_ = StepKind::kRollout;

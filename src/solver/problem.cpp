@@ -177,7 +177,7 @@ void Problem::compute_covariance(int threads) {
   store_covariance(minimizer.layout, minimizer.factor, minimizer.point);
 }
 
-Eigen::MatrixXd Problem::covariance(const std::vector<ParameterId>& parameters) const {
+Problem::Covariance Problem::covariance(const std::vector<ParameterId>& parameters) const {
   const detail::ParameterCovariance& all = data_->covariance;
   std::vector<int> rows;
   for (const ParameterId id : parameters) {
@@ -189,7 +189,7 @@ Eigen::MatrixXd Problem::covariance(const std::vector<ParameterId>& parameters) 
     for (int i = 0; i < parameter.shape.freedom(); ++i) rows.push_back(first < 0 ? -1 : first + i);
   }
   const auto size = static_cast<int>(rows.size());
-  Eigen::MatrixXd result(size, size);
+  Covariance result(size, size);
   for (int j = 0; j < size; ++j) {
     for (int i = 0; i < size; ++i)
       result(i, j) = rows[i] < 0 || rows[j] < 0 ? 0.0 : all.matrix(rows[i], rows[j]);

@@ -67,9 +67,13 @@ struct ProblemData {
   void check_shape(ParameterId id, Shape shape);
 };
 
-/// Lets tests drive the solver's parts one at a time.
+/// Lets tests drive the solver's parts one at a time, and estimators add sensors that are written by hand.
 struct ProblemAccess {
   static ProblemData& data(const Problem& problem) { return *problem.data_; }
+  static SensorBase& adopt(Problem& problem, std::unique_ptr<SensorBase> sensor) {
+    problem.adopt(std::move(sensor));
+    return *problem.data_->sensors.back();
+  }
 };
 
 /// The solver's way into a sensor.

@@ -113,7 +113,7 @@ Totals StagePass::run(const Point& point, Want want, double damping, Direction d
                 Worker& worker = workers_[index];
                 totals.cost += worker.totals.cost;
                 for (std::size_t s = 0; s < totals.sensors.size(); ++s)
-                  totals.sensors[s] += worker.totals.sensors[s];
+                  totals.sensors[s].add(worker.totals.sensors[s]);
                 if (consume) for_each_stage(chunk, worker, consume);
               });
   for (const Tally& tally : totals.sensors) totals.cost += tally.cost;

@@ -19,7 +19,7 @@ std::string resealed(const std::string& file) {
 std::string one_knot_file() {
   Trajectory trajectory({Representation::kSE3});
   trajectory.append(Time(-2), State{.position = {1.5, 0.0, 0.0}});
-  return encode(trajectory);
+  return encode_trajectory(trajectory);
 }
 
 void expect_unreadable(const std::string& bytes, const std::string& text) {
@@ -38,8 +38,8 @@ TEST_P(EveryModel, ReloadsBitForBit) {
   trajectory.append(Time::max(), State{.position = {-0.0, 5e-324, 1e300}});
   for (const bool with_covariance : {false, true}) {
     if (with_covariance) set_joint_covariance(trajectory, random_covariance(90));
-    const Trajectory loaded = decode_trajectory(encode(trajectory));
-    EXPECT_EQ(encode(loaded), encode(trajectory));
+    const Trajectory loaded = decode_trajectory(encode_trajectory(trajectory));
+    EXPECT_EQ(encode_trajectory(loaded), encode_trajectory(trajectory));
     EXPECT_EQ(loaded.model().representation, model.representation);
     EXPECT_EQ(loaded.model().kinematics, model.kinematics);
     EXPECT_EQ(difference(loaded.model().rotation_jerk_psd, model.rotation_jerk_psd), 0.0);
@@ -52,7 +52,7 @@ TEST_P(EveryModel, ReloadsBitForBit) {
   }
 }
 
-TEST(FileFormat, HoldsAnEmptyTrajectory) { EXPECT_TRUE(decode_trajectory(encode({})).empty()); }
+TEST(FileFormat, HoldsAnEmptyTrajectory) { EXPECT_TRUE(decode_trajectory(encode_trajectory({})).empty()); }
 
 // The checksum is that of the same file packed with Python's struct and zlib from docs/file-format.md.
 TEST(FileFormat, IsLaidOutAsDocumented) {
@@ -83,7 +83,7 @@ TEST(FileFormat, RefusesANewerVersion) {
 TEST(FileFormat, SkipsSectionsThatItDoesNotKnow) {
   const std::string file = one_knot_file();
   const std::string extended = std::string(file).insert(20, std::string("NOTE\2\0\0\0\0\0\0\0hi", 14));
-  EXPECT_EQ(encode(decode_trajectory(resealed(extended))), file);
+  EXPECT_EQ(encode_trajectory(decode_trajectory(resealed(extended))), file);
 }
 
 TEST(FileFormat, RefusesWrongContentUnderARightChecksum) {

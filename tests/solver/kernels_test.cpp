@@ -5,6 +5,9 @@
 #include "core/dense.hpp"
 #include "gptraj/sim/random.hpp"
 #include "solver/kernels/dense.hpp"
+#include "solver/kernels/instruction_set.hpp"
+#include "solver/kernels/pose_lanes.hpp"
+#include "solver/kernels/probe.hpp"
 #include "support/matrices.hpp"
 
 namespace gptraj::test {
@@ -94,6 +97,39 @@ TEST_P(Kernels, DivisionUndoesAProduct) {
       detail::divide_by_lower(view(x), view(factor));
       ASSERT_LT(difference(x, expected), 1e-13) << rows << " x " << size;
     }
+  }
+}
+
+TEST_P(Kernels, PosesInLanesMatchThoseTakenOneByOne) {
+  Random random(3);
+  for (int trial = 0; trial < 40; ++trial) {
+    const MotionModel model{trial % 2 == 0 ? Representation::kSO3xR3 : Representation::kSE3};
+    const State a = State().plus(random.normal_vector<18>(trial < 10 ? 0.01 : 1.0));
+    const State b = a.plus(random.normal_vector<18>(trial < 10 ? 1e-4 : 0.5));
+    const auto segment = trial % 5 == 4 ? detail::Segment(model, a) : detail::Segment(model, a, b, 0.3);
+    const int count = 1 + trial;
+    detail::PoseGradients gradients;
+    for (int i = 0; i < count; ++i) {
+      // Some lie before the knot, and some so far that they turn past the reach of the series.
+      gradients.taus[i] = i % 11 == 10 ? -4.0 : 0.3 * (i - 1) / count;
+      for (detail::PoseBatch& entry : gradients.entries) entry[i] = random.normal();
+    }
+    std::vector<State> states(count);
+    Dense rows(36, count);
+    detail::locate_poses(segment, gradients.taus, count, states.data());
+    detail::pull_back_poses(segment, gradients, view(rows), 18, 0);
+    Dense expected(36, count);
+    for (int i = 0; i < count; ++i) {
+      detail::Probe<0> probe;
+      State state;
+      probe.locate(segment, gradients.taus[i], state);
+      probe.differentiate(state, false);
+      const auto& g = gradients.entries;
+      probe.pull_back({{detail::Vec3{g[0][i], g[1][i], g[2][i]}}, {detail::Vec3{g[3][i], g[4][i], g[5][i]}}},
+                      &expected(18, i), &expected(0, i), nullptr);
+      for (const double error : states[i].minus(state)) ASSERT_LT(std::abs(error), 1e-12) << trial;
+    }
+    ASSERT_LT(difference(rows, expected), 1e-12) << trial;
   }
 }
 

@@ -24,14 +24,15 @@ def gptraj(*arguments):
 
 
 def run_dump(*arguments):
-    """With 400 MB of address space, so that a false size cannot be allocated unnoticed."""
+    """With 400 MB of address space, unless a sanitizer needs more: no false size is allocated unnoticed."""
+    limit = resource.RLIM_INFINITY if os.environ.get("GPTRAJ_SANITIZE") else 400 << 20
     return subprocess.run(
         [BUILD / "tests/formats/gptraj_dump", *map(str, arguments)],
         capture_output=True,
         text=True,
         errors="replace",
         timeout=60,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (limit, limit)),
     )
 
 

@@ -47,13 +47,13 @@ struct FitOptions : EstimatorOptions {
   /// What to estimate beside the trajectory and the IMU's biases.
   struct Extras {
     bool range_bias = false;       ///< One for each anchor.
-    bool tags = false;             ///< Their lever arms, within `tag_sigma` of those given.
-    bool anchors = false;          ///< Their positions, within `anchor_sigma` of those given.
+    bool tags = false;             ///< Their lever arms, within `tags_sigma` of those given.
+    bool anchors = false;          ///< Their positions, within `anchors_sigma` of those given.
     bool imu_mounting = false;     ///< T_body_imu. Otherwise the IMU's frame is the body's.
     bool imu_time_offset = false;  ///< Otherwise the IMU's clock is that of the other sensors.
   } estimate;
-  double tag_sigma = 0.1;        ///< m
-  double anchor_sigma = 0.1;     ///< m
+  double tags_sigma = 0.1;       ///< m
+  double anchors_sigma = 0.1;    ///< m
   double max_time_offset = 2.0;  ///< s: how far the IMU's clock may be off
 
   /// s. If set, only this much of the latest motion is solved for at a time, as in StreamingFit.

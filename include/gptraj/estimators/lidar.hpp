@@ -24,7 +24,7 @@ struct LidarSetup {
 
 /// `representation` must be set. `max_iterations` bounds each update, which seldom takes more than 5.
 struct LidarOptions : EstimatorOptions {
-  std::optional<double> lidar_sigma;  ///< m: the noise of a point's distance from the map's surface
+  std::optional<double> scans_sigma;  ///< m: the noise of a point's distance from the map's surface
   std::optional<double> gyro_sigma;   ///< rad/s, of one sample
   std::optional<double> accel_sigma;  ///< m/s², of one sample
   /// The IMU's rough pose in the first lidar's frame. If left out, it is found once the rig has turned.

@@ -24,6 +24,8 @@ struct EstimatorOptions {
   int threads = 0;  ///< 0 uses every core. The result is the same for any number.
   /// Called with a line of text at each step of long work.
   std::function<void(const std::string&)> progress;
+  /// Asked between the updates of a `fit` in a window. True ends it, with what was estimated so far.
+  std::function<bool()> stop;
   /// Fills the summary's `residuals` and `stages`. A streaming estimator then keeps one number for each
   /// solve.
   bool diagnostics = false;

@@ -144,14 +144,17 @@ class Problem {
   /// `sigma` available. An undetermined direction gets a very large, finite variance.
   void compute_covariance(int threads = 0);
 
+  /// Unaligned, so that it is allocated alike whatever vector instructions its user is compiled for.
+  using Covariance = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::DontAlign>;
+
   /// The joint covariance of parameters, from the last compute_covariance. Drifting ones are taken at the
   /// last knot; fixed ones have none.
-  [[nodiscard]] Eigen::MatrixXd covariance(const std::vector<ParameterId>& parameters) const;
+  [[nodiscard]] Covariance covariance(const std::vector<ParameterId>& parameters) const;
 
   /// The square root of that matrix's diagonal, for one parameter.
   template <class Value>
   [[nodiscard]] Tangent<Value> sigma(Parameter<Value> parameter) const {
-    const Eigen::MatrixXd matrix = covariance({checked(parameter)});
+    const Covariance matrix = covariance({checked(parameter)});
     Tangent<Value> result;
     for (int i = 0; i < result.size(); ++i) result[i] = std::sqrt(matrix(i, i));
     return result;

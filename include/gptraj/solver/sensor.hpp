@@ -118,58 +118,42 @@ class Sensor<Model, std::tuple<Values...>> final : public SensorBase {
     }
     (std::index_sequence_for<Values...>{});
 
+    detail::Weigher<kGroups> weigher(options().loss, Model::kResiduals, kOutlierSigmas);
+    const auto inverse_sigma = request.inverse_sigma;
+    const auto weigh = [&](const typename Traits::Residual& residual) {
+      std::array<double, kGroups> squares{};
+      for (int r = 0; r < Model::kResiduals; ++r) {
+        const double whitened = residual[r] * inverse_sigma[kGroupOf[r]];
+        squares[kGroupOf[r]] += whitened * whitened;
+      }
+      return weigher(squares);
+    };
     double* row = request.rows;
+    const State* next_states = request.states;
     for (const Model& measurement : std::span(measurements_).subspan(request.first, request.count)) {
+      __builtin_prefetch(&measurement + std::min<std::ptrdiff_t>(32, &measurements_.back() - &measurement));
+      const State* states = std::exchange(next_states, next_states + request.state_step);
       if (row == nullptr) {
-        const auto residual = detail::residual_of(measurement, request.states, parameters);
-        weigh(residual, request);
+        const auto residual = detail::residual_of(measurement, states, parameters);
+        weigh(residual);
         if (request.residuals != nullptr) std::copy_n(residual.data(), Model::kResiduals, request.residuals);
         continue;
       }
       Jacobian<Model> jacobian(request.wanted);
-      const auto residual = detail::linearize(measurement, request.states, parameters, jacobian);
-      const double weight = weigh(residual, request);
+      const auto residual = detail::linearize(measurement, states, parameters, jacobian);
+      const double weight = weigh(residual);
       const double root = weight == 1.0 ? 1.0 : std::sqrt(weight);
       for (int r = 0; r < Model::kResiduals; ++r, row += request.stride) {
-        const double scale = root * request.inverse_sigma[kGroupOf[r]];
+        const double scale = root * inverse_sigma[kGroupOf[r]];
         for (int column = 0; column < Jacobian<Model>::kColumns; ++column)
           row[column] = scale * jacobian.matrix(r, column);
         row[request.residual_column] = scale * residual[r];
       }
     }
+    weigher.add_to(*request.tally);
   }
 
-  void keep_only(const std::vector<detail::Run>& runs) override {
-    std::vector<Model> kept;
-    kept.reserve(measurements_.size());
-    for (const detail::Run& run : runs) {
-      for (std::uint32_t i = 0; i < run.count; ++i) kept.push_back(measurements_[run.first + i]);
-    }
-    measurements_ = std::move(kept);
-  }
-
-  /// Tallies one measurement and returns its weight under the loss.
-  double weigh(const typename Traits::Residual& residual, const detail::Evaluation& request) const {
-    std::array<double, kGroups> squares{};
-    double total = 0.0;
-    for (int r = 0; r < Model::kResiduals; ++r) {
-      const double whitened = residual[r] * request.inverse_sigma[kGroupOf[r]];
-      squares[kGroupOf[r]] += whitened * whitened;
-      total += whitened * whitened;
-    }
-    const Loss::Value loss = options().loss(total, Model::kResiduals);
-    detail::Tally& tally = *request.tally;
-    ++tally.measurements;
-    tally.outliers += total > kOutlierSigmas * kOutlierSigmas * Model::kResiduals ? 1 : 0;
-    tally.cost += 0.5 * loss.cost;
-    const double inlier = detail::inlier_weight(options().loss, total, Model::kResiduals);
-    tally.inliers += inlier;
-    for (int group = 0; group < kGroups; ++group) {
-      tally.squares[group] += squares[group];
-      tally.inlier_squares[group] += inlier * squares[group];
-    }
-    return loss.weight;
-  }
+  void keep_only(const std::vector<detail::Run>& runs) override { detail::keep_runs(runs, measurements_); }
 
   std::vector<Model> measurements_;
 };

@@ -88,8 +88,9 @@ class Interval {
 
   /// Differentiates f(Λ γ_a + Ψ γ_b), given f's derivatives by its argument and by the chart's origin.
   template <class T>
-  void chain(const End<T>& end, const detail::RateJacobian<T>& by_local, const detail::Mat<T>& by_origin,
-             const detail::Mat3& lambda, const detail::Mat3& psi, KnotJacobian& jacobian) const {
+  [[gnu::flatten]] void chain(const End<T>& end, const detail::RateJacobian<T>& by_local,
+                              const detail::Mat<T>& by_origin, const detail::Mat3& lambda,
+                              const detail::Mat3& psi, KnotJacobian& jacobian) const {
     detail::Blocks<T> by_a = weigh(by_local, lambda);
     detail::Blocks<T> by_b = weigh(by_local, psi);
     for (int i = 0; i < 3; ++i) {

@@ -129,7 +129,7 @@ inline Trajectory decode_sections(ByteReader reader) {
 namespace gptraj {
 
 /// The bytes of a .gptraj file, from which decode_trajectory restores every bit.
-inline std::string encode(const Trajectory& trajectory) {
+inline std::string encode_trajectory(const Trajectory& trajectory) {
   const KnotCovariance& covariance = trajectory.covariance();
   const std::size_t knot_bytes = trajectory.size() * detail::kKnotBytes;
   const std::size_t covariance_bytes =

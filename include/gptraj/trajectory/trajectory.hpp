@@ -110,15 +110,20 @@ class Trajectory {
   [[nodiscard]] std::vector<State> at(std::span<const Time> times) const {
     std::vector<State> states;
     states.reserve(times.size());
-    for (std::size_t i = 0; i < times.size();) {
-      const std::size_t index = knot_before(times[i]);
-      const detail::Segment shared = segment(index);
-      const Time end = index + 1 < size() ? times_[index + 1] : Time::max();
-      do {
-        states.push_back(shared.at(since(index, times[i++])));
-      } while (i < times.size() && times_[index] <= times[i] && times[i] < end);
-    }
+    visit_segments(times,
+                   [&](const detail::Segment& shared, double tau) { states.push_back(shared.at(tau)); });
     return states;
+  }
+
+  /// Calls visit(pose) for each of the times in turn, at a fraction of the cost of whole states.
+  template <class Visit>
+  void for_each_pose(std::span<const Time> times, const Visit& visit) const {
+    State state;
+    visit_segments(times, [&](const detail::Segment& shared, double tau) {
+      detail::displace<0>(shared.representation, shared.origin, shared.local<0>(tau, shared.weights<0>(tau)),
+                          state);
+      visit(state.pose());
+    });
   }
 
   [[nodiscard]] bool has_covariance() const { return !covariance_.knots.empty(); }
@@ -208,6 +213,25 @@ class Trajectory {
   [[nodiscard]] detail::Segment segment(std::size_t index) const {
     if (index + 1 == size()) return {model_, knots_[index]};
     return {model_, knots_[index], knots_[index + 1], duration(index)};
+  }
+
+  /// Calls visit(segment, tau) for each time.
+  template <class Visit>
+  void visit_segments(std::span<const Time> times, const Visit& visit) const {
+    // Many times in no order come back to each interval, so all are worked out once.
+    std::vector<detail::Segment> all;
+    if (times.size() > 4 * size() && !std::is_sorted(times.begin(), times.end())) {
+      for (std::size_t index = 0; index < size(); ++index) all.push_back(segment(index));
+    }
+    detail::Segment own;
+    for (std::size_t i = 0; i < times.size();) {
+      const std::size_t index = knot_before(times[i]);
+      const detail::Segment& shared = all.empty() ? own = segment(index) : all[index];
+      const Time end = index + 1 < size() ? times_[index + 1] : Time::max();
+      do {
+        visit(shared, since(index, times[i++]));
+      } while (i < times.size() && times_[index] <= times[i] && times[i] < end);
+    }
   }
 
   MotionModel model_;

@@ -1,5 +1,6 @@
 #include "estimators/calibration/corner_sensor.hpp"
 
+#include "estimators/calibration/image_sensor.hpp"
 #include "estimators/calibration/rolling_shutter.hpp"
 #include "gptraj/sensors/lenses.hpp"
 
@@ -32,7 +33,7 @@ CornerSensor::CornerSensor(Problem& problem, Setup setup) : problem_(problem), s
     if (rolls()) {
       sensor_ = &problem.add_sensor<RollingShutterModel<Lens>>(setup_.options);
     } else {
-      sensor_ = &problem.add_sensor<ProjectionModel<Lens>>(setup_.options);
+      sensor_ = &ProblemAccess::adopt(problem, std::make_unique<ImageSensor<Lens>>(setup_.options));
     }
   });
 }
@@ -47,7 +48,7 @@ void CornerSensor::set_corners(const std::vector<Eigen::Vector3d>& target,
   with_lens(setup_.camera.model, [&]<class Lens>(Lens) {
     const Parameter<IntrinsicsOf<Lens>> intrinsics{intrinsics_};
     auto* rolling = dynamic_cast<Sensor<RollingShutterModel<Lens>>*>(sensor_);
-    auto* still = dynamic_cast<Sensor<ProjectionModel<Lens>>*>(sensor_);
+    auto* still = dynamic_cast<ImageSensor<Lens>*>(sensor_);
     rolling != nullptr ? rolling->reserve(count) : still->reserve(count);
     for (const CornerFrame& frame : frames) {
       const std::optional<Time> time = time_of(frame);
@@ -73,7 +74,7 @@ Camera CornerSensor::camera() const {
 }
 
 std::vector<double> CornerSensor::intrinsics_sigma() const {
-  const Eigen::MatrixXd covariance = problem_.covariance({intrinsics_});
+  const Problem::Covariance covariance = problem_.covariance({intrinsics_});
   std::vector<double> sigma(covariance.rows());
   for (int i = 0; i < covariance.rows(); ++i) sigma[i] = std::sqrt(covariance(i, i));
   return sigma;

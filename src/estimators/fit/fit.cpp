@@ -32,7 +32,13 @@ FitResult fit_in_window(const FitData& data, const FitOptions& options) {
       for (std::size_t& i = *cursor++; i < samples.size() && samples[i].time <= now; ++i)
         stream.add(samples[i]);
     });
-    if (now < found.last) stream.update();
+    if (now < found.last && stream.update() && options.stop && options.stop()) {
+      FitResult so_far = stream.finish();
+      so_far.summary.converged = false;
+      so_far.summary.warnings.push_back("the run was stopped at " + format_time(now) +
+                                        " s, before the data end");
+      return so_far;
+    }
     const auto tenths =
         static_cast<int>(10.0 * to_seconds(now - found.first) / to_seconds(found.last - found.first));
     if (options.progress && std::exchange(tenths_done, tenths) < tenths)
@@ -55,8 +61,8 @@ void FitOptions::validate() const {
                                     {"plane sigma", noise.plane},
                                     {"gyroscope random walk", noise.gyro_random_walk},
                                     {"accelerometer random walk", noise.accel_random_walk},
-                                    {"tag sigma", tag_sigma},
-                                    {"anchor sigma", anchor_sigma}}) {
+                                    {"tag sigma", tags_sigma},
+                                    {"anchor sigma", anchors_sigma}}) {
     detail::check_sigma(std::string("the ") + name, sigma);
   }
   detail::check_range("the largest time offset", max_time_offset, 0.0, 100.0);

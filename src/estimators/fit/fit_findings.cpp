@@ -41,16 +41,17 @@ void FitProblem::warn_of_parameters(std::vector<std::string>& warnings) const {
   for (const PlaceParameters& anchor : anchors_) {
     const std::string name = "anchor '" + anchor.id + "'";
     warn_of_vector(problem, anchor.position, 0,
-                   {"the position of " + name, "the world", "m", kUnlearnt * options_.anchor_sigma},
+                   {"the position of " + name, "the world", "m", kUnlearnt * options_.anchors_sigma},
                    warnings);
     // TDoA leave the biases' common part open, which harms nothing.
     if (ranges_ && !common_bias_)
       warn_of_scalar(problem, anchor.bias, {"the range bias of " + name, "", "m", 0.15}, warnings);
   }
   for (const PlaceParameters& tag : tags_) {
-    warn_of_vector(problem, tag.position, 0,
-                   {"the lever arm of tag '" + tag.id + "'", "the body", "m", kUnlearnt * options_.tag_sigma},
-                   warnings);
+    warn_of_vector(
+        problem, tag.position, 0,
+        {"the lever arm of tag '" + tag.id + "'", "the body", "m", kUnlearnt * options_.tags_sigma},
+        warnings);
   }
   if (!imu_parameters_) return;
   warn_of_vector(problem, imu_parameters_->gyro_bias, 0,

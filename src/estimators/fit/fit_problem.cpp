@@ -181,7 +181,7 @@ void FitProblem::add_places(const FitData& data) {
   for (std::size_t i = 0; i < data.anchors.size(); ++i) {
     const bool used = in_use(found.anchors_in_use, i);
     anchors_.push_back(add_place("anchor", {data.anchors[i].id, local(data.anchors[i].position)},
-                                 options_.anchor_sigma, used && options_.estimate.anchors,
+                                 options_.anchors_sigma, used && options_.estimate.anchors,
                                  used && options_.estimate.range_bias));
   }
   // An antenna delay that was never calibrated lengthens all ranges alike, and can pull the path far out of
@@ -197,7 +197,7 @@ void FitProblem::add_places(const FitData& data) {
   for (std::size_t i = 0; i < tags.size(); ++i) {
     // With no orientation a lever arm has no direction, and the trajectory is the tag's own.
     const Place tag = found.has_orientation ? tags[i] : Place{tags[i].id};
-    tags_.push_back(add_place("tag", tag, options_.tag_sigma,
+    tags_.push_back(add_place("tag", tag, options_.tags_sigma,
                               found.has_orientation && options_.estimate.tags && in_use(found.tags_in_use, i),
                               false));
   }

@@ -30,7 +30,7 @@ void LidarOptions::validate() const {
   EstimatorOptions::validate();
   if (!representation)
     throw InputError("lidar odometry cannot choose the representation: give so3xr3 or se3");
-  detail::check_sigma("the lidar sigma", lidar_sigma);
+  detail::check_sigma("the lidar sigma", scans_sigma);
   detail::check_sigma("the gyroscope sigma", gyro_sigma);
   detail::check_sigma("the accelerometer sigma", accel_sigma);
   detail::check_range("the knot spacing", knot_spacing, 2e-3, 10.0);

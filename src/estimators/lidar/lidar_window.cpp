@@ -59,10 +59,10 @@ LidarWindow::LidarWindow(const std::vector<Pose>& starts, const std::vector<bool
     const TrajectoryId id = problem.add_trajectory(std::move(first));
     lidars_.push_back(
         {&problem.add_sensor<PlaneModel>({.name = "lidar " + std::to_string(i),
-                                          .sigma = {options.lidar_sigma.value_or(kFirstLidarSigma)},
+                                          .sigma = {options.scans_sigma.value_or(kFirstLidarSigma)},
                                           .loss = {options.loss, 2.5},
                                           .trajectories = {id}})});
-    if (!options.lidar_sigma) tuning.noise.push_back({lidars_.back().sensor, 0, 0.005});
+    if (!options.scans_sigma) tuning.noise.push_back({lidars_.back().sensor, 0, 0.005});
     if (i > 0) mounts.emplace_back(problem, id, starts[0].inverse() * starts[i], fixed[i]);
   }
   problem.add_sensor<PoseModel>({"start", {anchored ? 1e-5 : 0.3, anchored ? 1e-5 : 0.5}})

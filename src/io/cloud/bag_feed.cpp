@@ -1,13 +1,4 @@
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <array>
-#include <cmath>
-
-#include "io/bag/message.hpp"
-#include "io/cells.hpp"
-#include "io/cloud/scan_feed.hpp"
-#include "io/cloud/words.hpp"
+#include "io/cloud/cloud_messages.hpp"
 
 namespace gptraj {
 
@@ -29,15 +20,11 @@ std::size_t choose_cloud_topic(const Bag& bag, const std::string& name) {
 class BagFeed final : public ScanFeed {
  public:
   BagFeed(const BagPath& path, const Source& source, Remarks& remarks)
-      : columns_(source),
-        remarks_(remarks),
+      : remarks_(remarks),
         bag_(path.bag, remarks),
         topic_(choose_cloud_topic(bag_, path.topic)),
-        name_(path.bag + ":" + bag_.topics()[topic_].name),
-        is_livox_(bag_.topics()[topic_].type.ends_with("/CustomMsg")),
-        decoder_(bag_.topics()[topic_]) {
+        messages_(source, path.bag + ":" + bag_.topics()[topic_].name, bag_.topics()[topic_]) {
     size = bag_.topics()[topic_].count;
-    stamp_origin = "the header stamp";
     is_bag = true;
     bag_.rewind({topic_});
   }
@@ -45,117 +32,16 @@ class BagFeed final : public ScanFeed {
   std::optional<RawScan> next() override {
     const auto message = bag_.next();
     if (!message) return std::nullopt;
-    RawScan scan{{}, fmt::format("{}, message {}", name_, ++read_), {}, message->recorded};
-    try {
-      decoder_.decode(message->data);
-      scan.stamp = Time(integer("header.stamp"));
-      scan.cloud = is_livox_ ? livox_points() : point_cloud2();
-      if (is_livox_) scan.stamp = livox_stamp(*scan.stamp);
-    } catch (const InputError& error) {
-      throw InputError(scan.place + ": " + error.what());
-    }
+    RawScan scan = messages_.unpack(message->data, message->recorded, remarks_);
+    stamp_origin = messages_.stamp_origin();
     return scan;
   }
 
  private:
-  [[nodiscard]] std::int64_t integer(std::string_view name, std::size_t element = 0) const {
-    return decoder_.integer(decoder_.field(name), element);
-  }
-
-  /// A uint32 by the standard definition. Holding a bag's own definition to that keeps products in range.
-  [[nodiscard]] std::size_t extent(std::string_view name, std::size_t element = 0) const {
-    const std::int64_t value = integer(name, element);
-    if (value < 0 || value > 0xFFFFFFFF) throw InputError(fmt::format("has a {} of {}", name, value));
-    return static_cast<std::size_t>(value);
-  }
-
-  [[nodiscard]] std::vector<PointField> point_fields(std::size_t point_step) const {
-    constexpr std::array<NumberType, 10> kTypes{
-        {{'I', 1}, {'U', 1}, {'I', 2}, {'U', 2}, {'I', 4}, {'U', 4}, {'F', 4}, {'F', 8}, {'I', 8}, {'U', 8}}};
-    const std::size_t names = decoder_.field("fields.name");
-    if (decoder_.count(names) > kMaxPointValues) throw InputError("has more than the limit of 4096 fields");
-    std::vector<PointField> fields;
-    for (std::size_t i = 0; i < decoder_.count(names); ++i) {
-      const std::size_t code = extent("fields.datatype", i);
-      if (code < 1 || code > kTypes.size()) continue;  // Padding, or nothing that a scan needs.
-      fields.push_back(
-          {std::string(decoder_.text(names, i)), kTypes[code - 1], extent("fields.offset", i), point_step});
-      if (fields.back().offset + fields.back().type.size > point_step) {
-        throw InputError(fmt::format("its field '{}' lies outside the point_step of {} bytes",
-                                     excerpt(fields.back().name), point_step));
-      }
-    }
-    return fields;
-  }
-
-  [[nodiscard]] RawCloud point_cloud2() const {
-    const std::size_t width = extent("width");
-    const std::size_t height = extent("height");
-    if (width * height == 0) return {};
-    const std::size_t point_step = extent("point_step");
-    PointBlock block{decoder_.bytes(decoder_.field("data")), point_fields(point_step), width * height,
-                     integer("is_bigendian") != 0};
-    check_point_count(block.count, point_step, block.data.size());
-    // Some drivers fill row_step wrongly, so it counts only where the data has room for the padding.
-    const std::size_t row = width * point_step;
-    const std::size_t row_step = extent("row_step");
-    std::string packed;
-    if (height > 1 && row_step > row && block.data.size() > height * row) {
-      if ((height - 1) * row_step + row > block.data.size()) {
-        throw InputError(fmt::format("claims {} rows of {} bytes, but holds {} bytes", height, row_step,
-                                     block.data.size()));
-      }
-      packed.reserve(height * row);
-      for (std::size_t i = 0; i < height; ++i) packed += block.data.substr(i * row_step, row);
-      block.data = packed;
-    }
-    return extract_points(block, columns_);
-  }
-
-  [[nodiscard]] RawCloud livox_points() const {
-    const std::size_t count = decoder_.count(decoder_.field("points.x"));
-    check_point_count(count, 0, 0);
-    std::vector<PointField> fields;
-    std::vector<std::size_t> leaves;
-    for (const char* name : {"x", "y", "z", "offset_time", "reflectivity"}) {
-      fields.push_back({name});
-      leaves.push_back(decoder_.field(fmt::format("points.{}", name)));
-    }
-    std::vector<double> values;
-    values.reserve(count * leaves.size());
-    for (std::size_t i = 0; i < count; ++i) {
-      for (const std::size_t leaf : leaves) values.push_back(decoder_.number(leaf, i));
-    }
-    RawCloud cloud = extract_rows(values, fields, columns_);
-    if (!cloud.time_unit) cloud.time_unit = 1e-9;
-    return cloud;
-  }
-
-  /// Offsets count from `timebase`, unless that is on another clock than the header.
-  Time livox_stamp(Time header) {
-    const Time base(integer("timebase"));
-    if (read_ == 1) {
-      uses_timebase_ = header == Time(0) || std::abs(to_seconds(base) - to_seconds(header)) < 1.0;
-      if (uses_timebase_) {
-        stamp_origin = "the message's timebase";
-      } else if (base != Time(0)) {
-        remarks_.warnings.push_back(
-            name_ +
-            ": timebase is on another clock than the header, whose stamp is taken as the first point's");
-      }
-    }
-    return uses_timebase_ ? base : header;
-  }
-
-  PointColumns columns_;
   Remarks& remarks_;
   Bag bag_;
   std::size_t topic_;
-  std::string name_;
-  bool is_livox_;
-  MessageDecoder decoder_;
-  std::size_t read_ = 0;
-  bool uses_timebase_ = false;
+  CloudMessages messages_;
 };
 
 }  // namespace

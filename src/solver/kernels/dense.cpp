@@ -3,6 +3,9 @@
 #include <cmath>
 #include <cstring>
 
+#include "solver/kernels/instruction_set.hpp"
+#include "solver/kernels/pack.hpp"
+
 namespace gptraj::detail {
 namespace {
 
@@ -15,11 +18,6 @@ struct ProductTask {
   std::ptrdiff_t b_outer;  // From one column of c to the next.
   bool lower;
   bool overwrite;
-};
-
-template <int Width>
-struct Lanes {
-  using Type [[gnu::vector_size(Width * sizeof(double))]] = double;
 };
 
 // Everything below is inlined into one entry point for each instruction set, and so compiled once for each.
@@ -64,7 +62,7 @@ template <int Width, int Vectors, int Columns>
 
 template <int Width, int Columns>
 [[gnu::always_inline]] inline void product_columns(const ProductTask& task, int column) {
-  int row = task.lower ? column : 0;
+  int row = task.lower ? column / Width * Width : 0;
   for (; task.c.rows - row > 2 * Width; row += 3 * Width) product_tile<Width, 3, Columns>(task, row, column);
   if (task.c.rows - row > Width) {
     product_tile<Width, 2, Columns>(task, row, column);
@@ -91,47 +89,17 @@ void product_scalar(const ProductTask& task) {
   }
 }
 
-void product_portable(const ProductTask& task) { task.c.rows < 2 ? product_scalar(task) : product<2>(task); }
-
-#ifdef __x86_64__
-[[gnu::target("avx2,fma")]] void product_avx2(const ProductTask& task) {
-  task.c.rows < 4 ? product_portable(task) : product<4>(task);
-}
-
-[[gnu::target("avx512f,avx2,fma")]] void product_avx512(const ProductTask& task) {
-  task.c.rows < 8 ? product_avx2(task) : product<8>(task);
-}
-#endif
-
-using ProductKernel = void (*)(const ProductTask&);
-
-ProductKernel kernel_for([[maybe_unused]] InstructionSet set) {
-#ifdef __x86_64__
-  if (set == InstructionSet::kAvx512) return product_avx512;
-  if (set == InstructionSet::kAvx2) return product_avx2;
-#endif
-  return product_portable;
-}
-
-ProductKernel& product_kernel() {
-  static ProductKernel kernel = kernel_for(best_instruction_set());
-  return kernel;
+/// With the widest vectors that the rows fill.
+template <int Width>
+[[gnu::always_inline]] inline void fitting_product(const ProductTask& task) {
+  if constexpr (Width == 1) {
+    product_scalar(task);
+  } else {
+    task.c.rows < Width ? fitting_product<Width / 2>(task) : product<Width>(task);
+  }
 }
 
 }  // namespace
-
-InstructionSet best_instruction_set() {
-#ifdef __x86_64__
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return __builtin_cpu_supports("avx512f") ? InstructionSet::kAvx512 : InstructionSet::kAvx2;
-  }
-#endif
-  return InstructionSet::kPortable;
-}
-
-void use_instruction_set(InstructionSet set) {
-  product_kernel() = kernel_for(std::min(set, best_instruction_set()));
-}
 
 void copy(ConstView from, View to) {
   for (int j = 0; j < from.columns; ++j) std::copy_n(&from(0, j), from.rows, &to(0, j));
@@ -159,8 +127,15 @@ void multiply_add(View c, double scale, ConstView a, ConstView b, unsigned form)
   const bool overwrite = (form & kOverwrite) != 0;
   if (a.columns == 0 && !overwrite) return;
   const bool transposed = (form & kTransposeRight) != 0;
-  product_kernel()({c, scale, a, b.data, transposed ? b.stride : 1, transposed ? 1 : b.stride,
-                    (form & kLowerOnly) != 0, overwrite});
+  const ProductTask task{c,
+                         scale,
+                         a,
+                         b.data,
+                         transposed ? b.stride : 1,
+                         transposed ? 1 : b.stride,
+                         (form & kLowerOnly) != 0,
+                         overwrite};
+  run_vectorised([&]<int Width>() { fitting_product<Width>(task); });
 }
 
 void eliminate(View matrix, int count, const double* floor) {
@@ -182,6 +157,27 @@ void eliminate(View matrix, int count, const double* floor) {
     for (int i = j + 1; i < size; ++i) column[i] *= scale;
   }
   if (count < size) update(0, count, size - count);
+}
+
+void back_substitute(ConstView factor, double* x) {
+  const int count = factor.columns;
+  run_vectorised<4>([&]<int Width>() {
+    for (int j = 0; j < count; ++j) {
+      Pack<Width> sum;
+      int i = count;
+      for (; i + Width <= factor.rows; i += Width)
+        sum = sum + Pack<Width>::from(&factor(i, j)) * Pack<Width>::from(x + i);
+      double total = 0.0;
+      for (; i < factor.rows; ++i) total += factor(i, j) * x[i];
+      for (int lane = 0; lane < Width; ++lane) total += sum.lanes[lane];
+      x[j] = total;
+    }
+    for (int j = count - 1; j >= 0; --j) {
+      const double solved = x[j] * (-1.0 / factor(j, j));
+      for (int i = j - 1; i >= 0; --i) x[i] += factor(j, i) * solved;
+      x[j] = solved;
+    }
+  });
 }
 
 void divide_by_lower(View x, ConstView l) {

@@ -1,11 +1,12 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
-// Dense algebra on the solver's small matrices. Eigen fixes its vector instructions when it is compiled;
-// these kernels pick theirs when the program runs, so a packaged build is as fast as a native one.
+// Dense algebra on the solver's small matrices.
 
 namespace gptraj::detail {
 
@@ -32,12 +33,18 @@ struct BasicView {
 using View = BasicView<double>;
 using ConstView = BasicView<const double>;
 
-/// A matrix that owns its entries, and is its own view.
+/// Doubles in a cache line. A vector that straddles two lines takes twice as long to load.
+inline constexpr int kLine = 8;
+
+constexpr int whole_lines(int count) { return (count + kLine - 1) / kLine * kLine; }
+
+/// A matrix that owns its entries, and is its own view. It starts on a cache line.
 class Dense : public View {
  public:
   Dense() = default;
-  Dense(int height, int width) : storage_(static_cast<std::size_t>(height) * width) {
-    static_cast<View&>(*this) = {storage_.data(), height, width, height};
+  Dense(int height, int width) : storage_(static_cast<std::size_t>(height) * width + kLine - 1) {
+    const auto skew = reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double) % kLine;
+    static_cast<View&>(*this) = {storage_.data() + (kLine - skew) % kLine, height, width, height};
   }
   Dense(const Dense&) = delete;
   Dense& operator=(const Dense&) = delete;
@@ -73,14 +80,26 @@ void multiply_add(View c, double scale, ConstView a, ConstView b, unsigned form 
 /// not above `floor[j]` is undetermined: its column is zero but for the root of that floor on the diagonal.
 void eliminate(View matrix, int count, const double* floor);
 
+/// Solves the columns of a Cholesky factor for the first entries of `x`, given the rest, with zero on the
+/// right.
+void back_substitute(ConstView factor, double* x);
+
 /// x becomes x l⁻¹, for lower triangular l.
 void divide_by_lower(View x, ConstView l);
 
-enum class InstructionSet { kPortable, kAvx2, kAvx512 };
-
-/// The best that this processor has.
-InstructionSet best_instruction_set();
-/// Makes the kernels use a lesser one, so that tests can compare them. Not for use while a solver runs.
-void use_instruction_set(InstructionSet set);
+/// Stands in for many rows with the few of their Cholesky factor, which have the same JᵀJ and Jᵀr. `sum`
+/// holds their products in its lower triangle, with the residual last. `floor` is room for a row.
+template <class Visit>
+void for_each_factor_row(View sum, double* floor, const Visit& visit) {
+  // A pivot below this fraction of its diagonal is rounding noise from a dependent column.
+  constexpr double kDependent = 1e-13;
+  for (int j = 0; j + 1 < sum.rows; ++j) floor[j] = kDependent * sum(j, j);
+  eliminate(sum, sum.rows - 1, floor);
+  for (int j = 0; j + 1 < sum.rows; ++j) {
+    if (sum(j, j) <= std::sqrt(floor[j])) continue;
+    std::fill_n(&sum(0, j), j, 0.0);
+    visit(&sum(0, j));
+  }
+}
 
 }  // namespace gptraj::detail

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "solver/kernels/pose_lanes.hpp"
 #include "solver/layout.hpp"
 
 namespace gptraj::detail {
@@ -27,6 +28,7 @@ class MeasurementEvaluator {
   struct Batch {
     Dense rows;
     Dense sum;
+    PoseGradients gradients;  ///< Of the rows whose entries by the knots are still to be filled in.
     int count = 0;
     bool started = false;  ///< Whether `sum` holds earlier rows.
   };
@@ -36,6 +38,9 @@ class MeasurementEvaluator {
   Dense model_rows_;
   Dense model_sum_;
   std::vector<double> floor_;
+  std::vector<std::size_t> edges_;  ///< Where each sensor's runs ended in the last stage that was evaluated.
+  PoseBatch taus_{};
+  std::vector<State> located_;
   std::vector<double> values_;  ///< Where drifting parameters are interpolated.
 };
 

@@ -41,7 +41,11 @@ double gaussian_shrinkage(const Loss& loss, int residuals) {
     const double radius = (i + 0.5) * kStep;
     const double density = std::exp((residuals - 1) * std::log(radius / std::sqrt(residuals)) -
                                     0.5 * (radius * radius - residuals));
-    const double weight = density * inlier_weight(loss, radius * radius, residuals);
+    Weigher<1> weigher(loss, residuals, SensorBase::kOutlierSigmas);
+    weigher({radius * radius});
+    Tally tally;
+    weigher.add_to(tally);
+    const double weight = density * tally.inliers;
     weights += weight;
     squares += weight * radius * radius;
   }

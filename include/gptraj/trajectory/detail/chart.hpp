@@ -151,9 +151,10 @@ class BodyFrame {
     for (; count > 0; --count, columns += 18) store(change_to_world(load_local(columns)), columns);
   }
 
-  /// Turns an 18 x 18 derivative by SE(3)'s coordinates into one by StateVector's.
+  /// Turns an 18 x 18 derivative by SE(3)'s coordinates into one by StateVector's. Its rows of the rotation
+  /// must not depend on the translation.
   void derivative_to_world(double* derivative) const {
-    for (int i = 0; i < 6; ++i) {
+    for (int i = 3; i < 6; ++i) {
       const Mat3 acceleration = block(derivative, i, 5);
       const Mat3 velocity = block(derivative, i, 4) - times_hat(acceleration, spin_);
       set_block(

@@ -53,7 +53,7 @@ struct Segment {
   /// The coordinates of the next knot.
   [[nodiscard]] Local end() const { return start * free_weights(duration) + innovation; }
 
-  [[nodiscard]] State state(const Local& coordinates) const {
+  [[nodiscard, gnu::flatten]] State state(const Local& coordinates) const {
     State result;
     to_global<2>(representation, kinematics, origin, coordinates, result);
     return result;
@@ -87,12 +87,13 @@ Blocks<T> weigh(const RateJacobian<T>& rates, const Mat3& weights) {
 /// Writes blocks into an 18 x 18 matrix. Where translation is apart (T = double), `weights` give its part.
 template <class T>
 void assemble(const Blocks<T>& blocks, const Mat3& weights, double* matrix) {
-  std::fill_n(matrix, kStateMatrixSize, 0.0);
+  if constexpr (!std::is_same_v<T, Dual>) std::fill_n(matrix, kStateMatrixSize, 0.0);
   const Eigen::Matrix3d by_output = eigen(weights);
   for (int i = 0; i < 3; ++i) {
     for (int k = 0; k < 3; ++k) {
       if constexpr (std::is_same_v<T, Dual>) {
         set_block(matrix, i, k, real_part(blocks[i][k]));
+        set_block(matrix, i, 3 + k, Mat3{});
         set_block(matrix, 3 + i, k, dual_part(blocks[i][k]));
         set_block(matrix, 3 + i, 3 + k, real_part(blocks[i][k]));
       } else {

@@ -1,0 +1,15 @@
+# What find_package(gptraj) runs.
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+find_dependency(Threads)
+if("ceres" IN_LIST gptraj_FIND_COMPONENTS)
+  find_dependency(Ceres 2.1)
+endif()
+include(${CMAKE_CURRENT_LIST_DIR}/gptrajTargets.cmake)
+
+foreach(component ${gptraj_FIND_COMPONENTS})
+  if(NOT TARGET gptraj::${component} AND gptraj_FIND_REQUIRED_${component})
+    set(gptraj_FOUND FALSE)
+    set(gptraj_NOT_FOUND_MESSAGE "This copy of gptraj was built without '${component}'")
+  endif()
+endforeach()

@@ -1,0 +1,77 @@
+"""Runs that do not reach their end: a kill, a full disk, Ctrl-C, too few iterations."""
+
+import json
+import resource
+import shlex
+import signal
+import subprocess
+
+import pytest
+from programs import BUILD, gptraj
+
+
+def simulated(scenario, folder, duration):
+    """The command that solves a simulated recording, without its --out."""
+    printed = gptraj("simulate", scenario, "--duration", duration, "--out", folder)
+    return [BUILD / "gptraj", *shlex.split(printed)[1:-2]]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("killed", [True, False], ids=["kill", "full disk"])
+def test_a_failed_write_leaves_earlier_results_whole(tmp_path, killed):
+    out = tmp_path / "out"
+    command = [*simulated("ranges-split", tmp_path / "in", 4), "--out", out]
+    subprocess.run(command, check=True)
+    before = contents(out)
+
+    def limit_files():
+        # Writing past the limit kills the program; with the signal ignored, it fails as on a full disk.
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL if killed else signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+    again = [*command, "--knot-spacing", "0.25"]
+    result = subprocess.run(again, preexec_fn=limit_files, capture_output=True, text=True)
+    after = contents(out)
+    if killed:
+        assert result.returncode == -signal.SIGXFSZ
+        assert [name for name in after.keys() - before.keys() if not name.endswith(".part")] == []
+        assert before.items() < after.items()
+    else:
+        assert result.returncode == 2
+        assert "cannot be written: File too large" in result.stderr
+        assert after == before
+    subprocess.run(again, check=True)
+    assert contents(out)["trajectory.gptraj"] != before["trajectory.gptraj"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "duration", "extra", "progress"),
+    [("tdoa-imu", 200, ["--window", "2"], "Window: 10%"), ("two-lidars", 20, [], "Scan ")],
+)
+def test_ctrl_c_keeps_what_was_estimated(tmp_path, scenario, duration, extra, progress):
+    out = tmp_path / "out"
+    command = [*simulated(scenario, tmp_path / "in", duration), "--out", out, *extra]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith(progress) for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert "interrupted; the estimate so far" in process.stderr.read()
+    assert process.returncode == 1
+    summary = json.loads((out / "summary.json").read_text())
+    assert not summary["converged"]
+    assert any("was stopped" in warning for warning in summary["warnings"])
+    assert summary["truth"]["absolute"]["position_m"]["rmse"] < 0.05
+    seconds = len(gptraj("sample", out / "trajectory.gptraj", "--rate", 10).splitlines()) / 10
+    assert 0.04 * duration < seconds < duration - 1
+
+
+@pytest.mark.parametrize("scenario", ["ranges-split", "camera-imu"])
+def test_an_unconverged_run_says_so(tmp_path, scenario):
+    command = [*simulated(scenario, tmp_path / "in", 4), "--out", tmp_path / "out", "--max-iterations", "1"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "did not converge" in result.stderr
+    assert not json.loads((tmp_path / "out/summary.json").read_text())["converged"]
