@@ -21,7 +21,13 @@ BUILD = ROOT / "build" / "tidy"
 
 def configure() -> list[Path]:
     """Return the translation units of a unity build with every part switched on."""
-    settings = [f"-DGPTRAJ_{name}=ON" for name in ("UNITY_BUILD", "BUILD_TESTS", "BUILD_BENCHMARKS")]
+    settings = [
+        f"-DGPTRAJ_{name}=ON"
+        for name in ("UNITY_BUILD", "BUILD_TESTS", "BUILD_BENCHMARKS", "BUILD_PYTHON", "LINT")
+    ]
+    python = ROOT / ".venv/bin/python"
+    pybind11 = subprocess.check_output([python, "-m", "pybind11", "--cmakedir"], text=True).strip()
+    settings += [f"-DPython_EXECUTABLE={python}", f"-Dpybind11_DIR={pybind11}"]
     # Nothing is compiled here, so any compiler may stand in for clang.
     settings.append("-DGPTRAJ_BUILD_FUZZERS=ON")
     command = ["cmake", "-G", "Ninja", "-S", str(ROOT), "-B", str(BUILD), *settings]

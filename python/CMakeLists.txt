@@ -1,0 +1,12 @@
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 2.12 REQUIRED CONFIG)
+
+file(GLOB sources CONFIGURE_DEPENDS src/*.cpp)
+pybind11_add_module(_core NO_EXTRAS ${sources})
+gptraj_warnings(_core)
+target_link_libraries(_core PRIVATE gptraj::estimators gptraj::io)
+target_compile_definitions(_core PRIVATE GPTRAJ_VERSION="${PROJECT_VERSION}")
+if(SKBUILD)
+  install(TARGETS _core DESTINATION gptraj)
+  install(TARGETS gptraj_cli DESTINATION ${SKBUILD_SCRIPTS_DIR})
+endif()

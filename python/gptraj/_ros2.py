@@ -1,0 +1,221 @@
+"""The ROS 2 node, `gptraj-ros2 fit` or `gptraj-ros2 lidar`. docs/ros.md lists its topics and parameters."""
+
+import argparse
+import contextlib
+import sys
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import rclpy
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, TransformStamped, Vector3
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.utilities import remove_ros_args
+from sensor_msgs.msg import Imu, PointCloud2, PointField, Range
+from std_msgs.msg import Header
+
+import gptraj
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+PATH_POSES = 2000
+
+
+def nanoseconds(header: Header) -> int:
+    return int(header.stamp.sec) * 10**9 + int(header.stamp.nanosec)
+
+
+def header_at(time: int, frame: str) -> Header:
+    return Header(stamp=Time(sec=time // 10**9, nanosec=time % 10**9), frame_id=frame)
+
+
+def xyz(kind: Any, values: Any) -> Any:
+    return kind(**dict(zip("xyzw", map(float, values), strict=False)))
+
+
+def one_sample(header: Header, *values: float) -> gptraj.Samples:
+    return gptraj.Samples(np.array([nanoseconds(header)]), np.array([values]))
+
+
+def imu_sample(message: Imu) -> gptraj.Samples:
+    rate, force = message.angular_velocity, message.linear_acceleration
+    return one_sample(message.header, rate.x, rate.y, rate.z, force.x, force.y, force.z)
+
+
+def parameter(node: Node, name: str, default: Any) -> Any:
+    return node.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True)).value
+
+
+def subscribe(node: Node, kind: Any, topic: str, callback: Callable[[Any], None], raw: bool = False) -> None:
+    """A bad message is reported and skipped."""
+
+    def guarded(message: Any) -> None:
+        try:
+            callback(message)
+        except gptraj.Error as error:
+            node.get_logger().error(f"{topic}: {error}", throttle_duration_sec=5.0)
+
+    # Best effort hears every kind of publisher. The queue outlasts the first solve.
+    quality = QoSProfile(depth=100 if raw else 5000, reliability=ReliabilityPolicy.BEST_EFFORT)
+    node.create_subscription(kind, topic, guarded, quality, raw=raw)
+
+
+class MotionPublisher:
+    """Odometry, a path and a transform for one frame."""
+
+    def __init__(self, node: Node, prefix: str, world: str, frame: str) -> None:
+        self.world, self.frame = world, frame
+        self.odometry = node.create_publisher(Odometry, prefix + "odometry", 100)
+        self.path = node.create_publisher(Path, prefix + "path", 1)
+        self.transform = node.create_publisher(TransformStamped, prefix + "transform", 100)
+        self.tf = node.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
+        self.poses: deque[PoseStamped] = deque(maxlen=PATH_POSES)
+
+    def publish(self, trajectory: gptraj.Trajectory, time: int) -> None:
+        state = trajectory.odometry_at(time)
+        header = header_at(time, self.world)
+        pose = Pose(position=xyz(Point, state.pose[:3]), orientation=xyz(Quaternion, state.pose[3:]))
+        message = Odometry(header=header, child_frame_id=self.frame)
+        message.pose.pose = pose
+        message.pose.covariance = state.pose_covariance.ravel()
+        message.twist.twist.linear = xyz(Vector3, state.twist[:3])
+        message.twist.twist.angular = xyz(Vector3, state.twist[3:])
+        message.twist.covariance = state.twist_covariance.ravel()
+        self.odometry.publish(message)
+
+        motion = Transform(translation=xyz(Vector3, state.pose[:3]), rotation=pose.orientation)
+        transform = TransformStamped(header=header, child_frame_id=self.frame, transform=motion)
+        self.transform.publish(transform)
+        if self.tf:
+            self.tf.publish(TFMessage(transforms=[transform]))
+        self.poses.append(PoseStamped(header=header, pose=pose))
+        if self.path.get_subscription_count():
+            self.path.publish(Path(header=header, poses=list(self.poses)))
+
+
+class FitNode:
+    """UWB ranges and an IMU in, the body's motion out."""
+
+    def __init__(self, node: Node) -> None:
+        anchors_file, tags_file = parameter(node, "anchors", ""), parameter(node, "tags", "")
+        if not anchors_file:
+            raise gptraj.InputError("the parameter 'anchors' must name a table of the anchors")
+        start = gptraj.FitData(
+            anchors=gptraj.read_places(anchors_file), tags=gptraj.read_places(tags_file) if tags_file else {}
+        )
+        self.anchors, self.tags = list(start.anchors), list(start.tags)
+        self.stream = gptraj.StreamingFit(start, gptraj.FitOptions(window=parameter(node, "window", 2.0)))
+        rate = parameter(node, "rate", 10.0)
+        if not rate > 0:
+            raise gptraj.InputError("the parameter 'rate' must be positive")
+        self.period = round(1e9 / rate)
+        self.updated = 0
+        self.log = node.get_logger()
+        self.output = MotionPublisher(
+            node, "", parameter(node, "world_frame", "map"), parameter(node, "body_frame", "base_link")
+        )
+        subscribe(node, Imu, "imu", lambda message: self.stream.add(gptraj.FitData(imu=imu_sample(message))))
+        subscribe(node, Range, "range", self.on_range)
+
+    def on_range(self, message: Range) -> None:
+        tag, _, anchor = message.header.frame_id.rpartition(":")
+        if anchor not in self.anchors or (tag not in self.tags if tag else len(self.tags) > 1):
+            raise gptraj.InputError(f"the frame '{message.header.frame_id}' is no known ANCHOR or TAG:ANCHOR")
+        if not 0.0 < message.range < np.inf:
+            return
+        sample = one_sample(
+            message.header, self.tags.index(tag) if tag else 0, self.anchors.index(anchor), message.range
+        )
+        self.stream.add(gptraj.FitData(ranges=sample))
+        time = nanoseconds(message.header)
+        if abs(time - self.updated) < self.period:
+            return
+        self.updated = time
+        if not self.stream.update():
+            return
+        self.output.publish(self.stream.trajectory(), time)
+        if len(self.output.poses) == 1:
+            for warning in self.stream.result().summary.warnings:
+                self.log.warning(warning)
+
+
+class LidarNode:
+    """Point clouds in; each lidar's motion and its deskewed scans out."""
+
+    def __init__(self, node: Node) -> None:
+        topics = parameter(node, "scans", ["points"])
+        setups = [
+            gptraj.LidarSetup(
+                parameter(node, f"lidar{i}.start", None), parameter(node, f"lidar{i}.extrinsic", None)
+            )
+            for i in range(len(topics))
+        ]
+        map_file = parameter(node, "map", "")
+        self.odometry = gptraj.LidarOdometry(setups, map=gptraj.read_cloud(map_file) if map_file else None)
+        self.decoders = [gptraj.ScanDecoder(topic) for topic in topics]
+        self.waiting: dict[int, gptraj.Scan] = {}
+        world = parameter(node, "world_frame", "map")
+        self.outputs = [MotionPublisher(node, f"lidar{i}/", world, f"lidar{i}") for i in range(len(topics))]
+        self.clouds = [
+            node.create_publisher(PointCloud2, f"lidar{i}/deskewed", 10) for i in range(len(topics))
+        ]
+        for index, topic in enumerate(topics):
+            subscribe(node, PointCloud2, topic, partial(self.on_scan, index), raw=True)
+        subscribe(node, Imu, "imu", lambda message: self.odometry.add_imu(imu_sample(message)))
+
+    def on_scan(self, index: int, message: bytes) -> None:
+        self.waiting[index] = self.decoders[index].decode(message)
+        updated = self.odometry.add(index, self.waiting[index])
+        if self.odometry.lost():
+            raise gptraj.EstimationError("the track is lost; restart the node")
+        while updated and self.waiting:
+            self.publish(*self.waiting.popitem())
+
+    def publish(self, index: int, scan: gptraj.Scan) -> None:
+        trajectory = self.odometry.trajectory(index)
+        if len(trajectory) == 0:
+            return
+        self.outputs[index].publish(trajectory, int(scan.time))
+        if not self.clouds[index].get_subscription_count():
+            return
+        still = gptraj.deskew(scan, trajectory)
+        intensities = np.zeros(len(still.points)) if still.intensities is None else still.intensities
+        names = ["x", "y", "z", "intensity"]
+        cloud = PointCloud2(
+            header=header_at(int(scan.time), self.outputs[index].frame),
+            height=1,
+            width=len(still.points),
+            fields=[
+                PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
+                for i, name in enumerate(names)
+            ],
+            point_step=16,
+            row_step=16 * len(still.points),
+        )
+        cloud.data.frombytes(np.column_stack([still.points, intensities]).astype("<f4").tobytes())
+        self.clouds[index].publish(cloud)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="gptraj's streaming estimators as a ROS 2 node.")
+    parser.add_argument("estimator", choices=["fit", "lidar"])
+    estimator = parser.parse_args(remove_ros_args(sys.argv)[1:]).estimator
+    rclpy.init()
+    node = Node("gptraj")
+    try:
+        (FitNode if estimator == "fit" else LidarNode)(node)
+    except gptraj.Error as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(node)

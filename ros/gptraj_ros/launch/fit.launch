@@ -1,0 +1,15 @@
+<launch>
+  <arg name="anchors" doc="Table of the anchors: id, x, y, z"/>
+  <arg name="tags" default="" doc="Table of the tags, in the body frame"/>
+  <arg name="range" default="range"/>
+  <arg name="imu" default="imu"/>
+  <arg name="rviz" default="false"/>
+
+  <node pkg="gptraj_ros" type="gptraj_node" name="gptraj" args="fit" output="screen" required="true">
+    <param name="anchors" type="str" value="$(arg anchors)"/>
+    <param name="tags" type="str" value="$(arg tags)"/>
+    <remap from="range" to="$(arg range)"/>
+    <remap from="imu" to="$(arg imu)"/>
+  </node>
+  <node if="$(arg rviz)" pkg="rviz" type="rviz" name="rviz" args="-d $(find gptraj_ros)/rviz/gptraj.rviz"/>
+</launch>

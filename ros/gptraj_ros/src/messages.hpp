@@ -1,0 +1,70 @@
+#pragma once
+
+#include <nav_msgs/Odometry.h>
+#include <nav_msgs/Path.h>
+#include <ros/ros.h>
+#include <sensor_msgs/Imu.h>
+#include <sensor_msgs/PointCloud2.h>
+#include <sensor_msgs/Range.h>
+#include <tf2_msgs/TFMessage.h>
+
+#include <gptraj/io/source.hpp>
+#include <gptraj/sensors/samples.hpp>
+
+namespace gptraj_ros {
+
+/// ROS 1's messages need std::allocator::rebind, which C++20 removed. Their strings stay std::string.
+template <class T>
+struct RebindingAllocator : std::allocator<T> {
+  using std::allocator<T>::allocator;
+  template <class U>
+  struct rebind {  // NOLINT(readability-identifier-naming)
+    using other = std::conditional_t<std::is_same_v<U, char>, std::allocator<char>, RebindingAllocator<U>>;
+  };
+};
+
+using Allocator = RebindingAllocator<void>;
+using Header = std_msgs::Header_<Allocator>;
+using Imu = sensor_msgs::Imu_<Allocator>;
+using PointCloud2 = sensor_msgs::PointCloud2_<Allocator>;
+using Range = sensor_msgs::Range_<Allocator>;
+
+inline gptraj::Time time_of(const Header& header) { return gptraj::Time(header.stamp.toNSec()); }
+
+inline Header header_at(gptraj::Time time, const std::string& frame) {
+  Header header;
+  header.stamp.fromNSec(time.count());
+  header.frame_id = frame;
+  return header;
+}
+
+inline gptraj::ImuSample imu_sample(const Imu& message) {
+  const auto vector = [](const auto& v) { return Eigen::Vector3d(v.x, v.y, v.z); };
+  return {time_of(message.header), vector(message.angular_velocity), vector(message.linear_acceleration)};
+}
+
+/// Logs what has been remarked, and clears it.
+inline void announce(gptraj::Remarks& remarks) {
+  for (const std::string& note : remarks.notes) ROS_INFO_STREAM(note);
+  for (const std::string& warning : remarks.warnings) ROS_WARN_STREAM(warning);
+  remarks = {};
+}
+
+/// A bad message is reported and skipped.
+template <class Message>
+ros::Subscriber subscribe(const std::string& topic, std::uint32_t queue,
+                          const std::function<void(const Message&)>& take) {
+  return ros::NodeHandle().subscribe<Message>(
+      topic, queue, [topic, take](const typename Message::ConstPtr& message) {
+        try {
+          take(*message);
+        } catch (const gptraj::Error& error) {
+          ROS_ERROR_STREAM_THROTTLE(5.0, topic << ": " << error.what());
+        }
+      });
+}
+
+/// Long enough to outlast the first solve.
+inline constexpr std::uint32_t kSampleQueue = 5000;
+
+}  // namespace gptraj_ros

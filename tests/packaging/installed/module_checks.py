@@ -1,0 +1,164 @@
+import ast
+import dataclasses
+import json
+import pickle
+import subprocess
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scenes import simulate, two_lidars, uwb_with_imu
+from scipy.interpolate import BPoly
+
+import gptraj
+
+
+@pytest.fixture(scope="module")
+def uwb(tmp_path_factory):
+    scene = uwb_with_imu(tmp_path_factory.mktemp("uwb"))
+    scene.result = gptraj.fit(scene.data)
+    return scene
+
+
+def test_it_is_the_installed_copy_and_every_name_is_documented_and_typed():
+    folder = Path(gptraj.__file__).parent
+    assert "site-packages" in folder.parts
+    assert (folder / "py.typed").is_file()
+    assert all(getattr(gptraj, name).__doc__ for name in gptraj.__all__)
+    stub = ast.parse((folder / "_core.pyi").read_text()).body
+    declared = {node.name: node for node in stub if hasattr(node, "name")}
+    assert set(declared) == {name for name in vars(gptraj._core) if name[0] != "_"}
+    for name, node in declared.items():
+        if isinstance(node, ast.ClassDef):
+            methods = {item.name for item in node.body if getattr(item, "name", "_")[0] != "_"}
+            assert methods == {method for method in vars(getattr(gptraj, name)) if method[0] != "_"}
+
+
+def test_positions_follow_scipys_quintic_in_any_order_and_either_unit():
+    random = np.random.default_rng(0)
+    position, velocity, acceleration = random.normal(size=(3, 4, 3))
+    still = np.zeros((4, 3))
+    knots = gptraj.States(np.tile([0, 0, 0, 1.0], (4, 1)), still, still, position, velocity, acceleration)
+    trajectory = gptraj.Trajectory([0.0, 0.5, 1.25, 2.0], knots)
+    quintic = BPoly.from_derivatives(
+        [0.0, 0.5, 1.25, 2.0], np.stack([position, velocity, acceleration], axis=1)
+    )
+    stamps = random.integers(0, 2 * 10**9, 100)
+    assert np.allclose(trajectory.pose_at(stamps)[:, :3], quintic(stamps / 1e9), atol=1e-10)
+    assert np.allclose(trajectory.at(stamps / 1e9).acceleration, quintic(stamps / 1e9, 2), atol=1e-8)
+    assert trajectory.pose_at(0.5).shape == (7,)
+    assert trajectory.at([]).position.shape == (0, 3)
+
+
+def test_fit_is_accurate_and_knows_it(uwb):
+    assert uwb.result.summary.converged
+    assert uwb.result.streams["ranges"].used == len(uwb.data.ranges)
+    assert uwb.result.noise.range == pytest.approx(0.02, rel=0.2)
+    error = uwb.result.trajectory.pose_at(uwb.truth.times)[:, :3] - uwb.truth.values[:, :3]
+    rmse = np.sqrt(np.mean(np.sum(error**2, axis=1)))
+    assert gptraj.evaluate(uwb.result.trajectory, uwb.truth).absolute.position.rmse == pytest.approx(
+        rmse, rel=0.02
+    )
+    covariance = uwb.result.trajectory.covariance_at(uwb.truth.times)[:, 9:12, 9:12]
+    assert 0.4 < rmse / np.sqrt(np.trace(covariance, axis1=1, axis2=2).mean()) < 2.5
+    assert rmse < 0.02
+
+
+def test_options_data_and_results_pickle(uwb, tmp_path):
+    options = gptraj.FitOptions(window=2.0, noise=gptraj.FitNoise(range=0.1), estimate=["tags"])
+    assert pickle.loads(pickle.dumps(options)) == options
+    data, result = pickle.loads(pickle.dumps((uwb.data, uwb.result)))
+    assert np.array_equal(data.imu.values, uwb.data.imu.values)
+    result.trajectory.save(tmp_path / "a.gptraj")
+    loaded = gptraj.Trajectory.load(tmp_path / "a.gptraj")
+    assert np.array_equal(
+        loaded.covariance_at(uwb.truth.times), uwb.result.trajectory.covariance_at(uwb.truth.times)
+    )
+    assert str(pickle.loads(pickle.dumps(gptraj.InputError("why")))) == "why"
+
+
+def test_other_threads_run_during_a_solve(uwb):
+    # The streaming estimator calls no Python while it works, so a held GIL would let nothing in between.
+    stream = gptraj.StreamingFit(uwb.data)
+    worker = threading.Thread(target=stream.update)
+    turns = 0
+    worker.start()
+    while worker.is_alive():
+        turns += 1
+        worker.join(1e-4)
+    assert turns > 10
+
+
+def test_streaming(uwb):
+    stream = gptraj.StreamingFit(gptraj.FitData(anchors=uwb.data.anchors, tags=uwb.data.tags))
+    stream.keep_history()
+    started = []
+    for start in range(uwb.truth.times[0], uwb.truth.times[-1], 10**9):
+        ranges, imu = (
+            all[(all.times >= start) & (all.times < start + 10**9)] for all in (uwb.data.ranges, uwb.data.imu)
+        )
+        stream.add(gptraj.FitData(ranges=ranges, imu=imu))
+        started.append(stream.update())
+    assert started[:4] == [False] * 4
+    assert started[-1]
+    assert gptraj.evaluate(stream.finish().trajectory, uwb.truth).absolute.position.rmse < 0.03
+
+
+def test_calibration_matches_the_command(tmp_path):
+    simulate("camera-imu", tmp_path / "in", 6)
+    subprocess.run(["gptraj", "calibrate", tmp_path / "in", "--out", tmp_path / "out", "--quiet"], check=True)
+    lines = []
+    result = gptraj.calibrate(
+        pickle.loads(pickle.dumps(gptraj.read_calibration_data(tmp_path / "in"))), progress=lines.append
+    )
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert np.allclose(result.gravity.value, summary["gravity"], atol=1e-6)
+    written = yaml.safe_load((tmp_path / "out/camchain-imucam.yaml").read_text())
+    assert np.allclose(
+        yaml.safe_load(result.kalibr_camchain)["cam1"]["T_cam_imu"], written["cam1"]["T_cam_imu"], atol=1e-6
+    )
+    assert lines
+
+
+def test_lidar(tmp_path):
+    scene = two_lidars(tmp_path)
+    setups = [gptraj.LidarSetup(start) for start in scene.starts]
+    points, imu = gptraj.read_cloud(tmp_path / "map.pcd"), gptraj.read_imu(tmp_path / "imu.csv")
+    result = pickle.loads(pickle.dumps(gptraj.lidar(scene.scans, lidars=setups, map=points, imu=imu)))
+    for track, truth in zip(result.lidars, scene.truths, strict=True):
+        assert track.tracked == track.scans == 30
+        assert gptraj.evaluate(track.trajectory, truth).absolute.position.rmse < 0.02
+    assert np.abs(gptraj.to_world(scene.scans[0][20], result.lidars[0].trajectory)[:, :2]).max() < 6.4
+
+
+def test_bad_input_raises_and_names_the_cause(uwb, tmp_path):
+    def fit_with(**changes):
+        return lambda: gptraj.fit(dataclasses.replace(uwb.data, **changes))
+
+    times, values = uwb.data.ranges.times, uwb.data.ranges.values
+    for call, cause in [
+        (fit_with(ranges=gptraj.Samples(times, values[:, :2])), r"ranges must have the shape \(\d+, 3\)"),
+        (fit_with(ranges=gptraj.Samples(times, values * np.nan)), "ranges: row 0 is not finite"),
+        (fit_with(ranges=gptraj.Samples(times, values + 0.5)), "not an index"),
+        (fit_with(anchors={}), "ranges: sample 0"),
+        (lambda: gptraj.fit(uwb.data, gptraj.FitOptions(loss="square")), "loss must be one of"),
+        (lambda: gptraj.read_imu(tmp_path / "absent.csv"), "absent.csv"),
+        (lambda: uwb.result.trajectory.at(np.nan), "time"),
+        (lambda: gptraj.LidarOdometry().trajectory(3), "lidar"),
+    ]:
+        with pytest.raises(gptraj.InputError, match=cause):
+            call()
+    with pytest.raises(TypeError, match="knot_spacing"):
+        gptraj.fit(uwb.data, gptraj.FitOptions(knot_spacing="0.1"))
+    with pytest.raises(ZeroDivisionError):
+        gptraj.fit(uwb.data, progress=lambda line: 1 / 0)
+
+
+def test_readers_warn(tmp_path):
+    (tmp_path / "p.csv").write_text("t;east;y;z\n0;100;0;0\n1;nan;0;0\n2;300;0;0\n")
+    with pytest.warns(gptraj.InputWarning, match="p.csv"):
+        samples = gptraj.read_positions(tmp_path / "p.csv", {"x": "east:cm"})
+    assert samples.times.tolist() == [0, 2 * 10**9]
+    assert samples.values[:, 0].tolist() == [1, 3]

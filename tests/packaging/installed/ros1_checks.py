@@ -1,0 +1,143 @@
+"""Launches the node beside a real master, plays a bag to it, and records what it publishes."""
+
+import os
+import subprocess
+from pathlib import Path
+from xmlrpc.client import ServerProxy
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+from rosbags.rosbag1 import Writer
+from rosbags.typesys import Stores, get_typestore
+from scenes import (
+    check_deskewed,
+    check_odometry,
+    cloud_bytes,
+    running,
+    stamp_of,
+    two_lidars,
+    uwb_with_imu,
+    wait_for,
+)
+
+STORE = get_typestore(Stores.ROS1_NOETIC)
+MASTER = "http://127.0.0.1:11411"
+
+
+def message(kind, *fields):
+    return STORE.types[kind.replace("/", "/msg/")](*fields)
+
+
+def header(stamp, frame):
+    return message(
+        "std_msgs/Header", 0, message("builtin_interfaces/Time", *divmod(int(stamp), 10**9)), frame
+    )
+
+
+def write_bag(path, topics):
+    with Writer(path) as bag:
+        for topic, messages in topics.items():
+            kind = messages[0].__msgtype__
+            connection = bag.add_connection(topic, kind, typestore=STORE)
+            for item in messages:
+                bag.write(connection, stamp_of(item), STORE.serialize_ros1(item, kind))
+
+
+def subscribed(topic):
+    try:
+        return topic in dict(ServerProxy(MASTER).getSystemState("/test")[2][1])
+    except OSError:
+        return False
+
+
+@pytest.fixture
+def play(tmp_path, monkeypatch):
+    for name, value in {"ROS_MASTER_URI": MASTER, "ROS_IP": "127.0.0.1", "ROS_HOME": tmp_path}.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.delenv("ROS_HOSTNAME", raising=False)
+    monkeypatch.setenv("PATH", "/usr/bin:/bin:" + os.environ["PATH"])
+
+    def run(launch, inputs, outputs):
+        write_bag(tmp_path / "in.bag", inputs)
+        setup = Path(os.environ["WORKSPACE"]) / "devel/env.sh"
+        with running(setup, "roslaunch", "--port=11411", "--skip-log-check", "gptraj_ros", *launch):
+            wait_for(lambda: all(map(subscribed, inputs)), "subscriptions")
+            with running("rosbag", "record", "-O", tmp_path / "out.bag", *outputs):
+                wait_for(lambda: all(map(subscribed, outputs)), "recorder")
+                command = ["rosbag", "play", "--quiet", "--delay=1", "--rate=0.6", tmp_path / "in.bag"]
+                subprocess.run(command, check=True, stdin=subprocess.DEVNULL, timeout=120)
+            wait_for((tmp_path / "out.bag").exists, "recording")
+        found = {topic: [] for topic in outputs}
+        with AnyReader([tmp_path / "out.bag"]) as bag:
+            for connection, _, data in bag.messages():
+                found[connection.topic].append(bag.deserialize(data, connection.msgtype))
+        return found
+
+    return run
+
+
+def test_uwb_with_imu(tmp_path, play):
+    scene = uwb_with_imu(tmp_path, 10)
+    ids, none = list(scene.data.anchors), np.zeros(9)
+    ranges = [
+        message("sensor_msgs/Range", header(stamp, ids[int(anchor)]), 0, 0.0, 0.0, 100.0, length)
+        for stamp, (_, anchor, length) in zip(scene.data.ranges.times, scene.data.ranges.values, strict=True)
+    ]
+    ranges[100].header.frame_id = "a stranger"
+    level = message("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0)
+    imu = [
+        message(
+            "sensor_msgs/Imu",
+            header(stamp, "imu"),
+            level,
+            none,
+            message("geometry_msgs/Vector3", *row[:3]),
+            none,
+            message("geometry_msgs/Vector3", *row[3:]),
+            none,
+        )
+        for stamp, row in zip(scene.data.imu.times, scene.data.imu.values, strict=True)
+    ]
+    launch = ["fit.launch", f"anchors:={tmp_path}/anchors.csv", f"tags:={tmp_path}/tags.csv", "range:=/uwb"]
+    found = play(launch, {"/uwb": ranges, "/imu": imu}, ["/odometry", "/path", "/tf"])
+    check_odometry(found["/odometry"], scene.truth, 0.05)
+    assert len(found["/path"][-1].poses) >= 15
+    transform = found["/tf"][0].transforms[0]
+    assert (transform.header.frame_id, transform.child_frame_id) == ("map", "base_link")
+    assert transform.transform.translation.x == found["/odometry"][0].pose.pose.position.x
+
+
+def test_two_lidars(tmp_path, play):
+    scene = two_lidars(tmp_path, 5)
+    fields = [
+        message("sensor_msgs/PointField", name, 4 * i, 7, 1) for i, name in enumerate(["x", "y", "z", "time"])
+    ]
+
+    def cloud(scan):
+        count, data = len(scan.points), np.frombuffer(cloud_bytes(scan), np.uint8)
+        return message(
+            "sensor_msgs/PointCloud2",
+            header(scan.time, "laser"),
+            1,
+            count,
+            fields,
+            False,
+            16,
+            16 * count,
+            data,
+            True,
+        )
+
+    (tmp_path / "rig.yaml").write_text(
+        "".join(
+            f"lidar{i}: {{start: {np.array2string(np.array(start), separator=',', suppress_small=True)}}}\n"
+            for i, start in enumerate(scene.starts)
+        )
+    )
+    launch = ["lidar.launch", "scans:=[/a, /b]", f"map:={tmp_path}/map.pcd", f"config:={tmp_path}/rig.yaml"]
+    inputs = {topic: list(map(cloud, scans)) for topic, scans in zip(["/a", "/b"], scene.scans, strict=True)}
+    found = play(launch, inputs, ["/lidar0/odometry", "/lidar1/odometry", "/lidar0/deskewed"])
+    for index, truth in enumerate(scene.truths):
+        check_odometry(found[f"/lidar{index}/odometry"], truth, 0.03)
+    check_deskewed(found["/lidar0/deskewed"][10], scene.truths[0])

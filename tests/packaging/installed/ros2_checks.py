@@ -1,0 +1,136 @@
+"""Starts the node as a program, and publishes to it from this process."""
+
+import os
+import time
+from collections import defaultdict
+
+import pytest
+import rclpy
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped, Vector3
+from nav_msgs.msg import Odometry, Path
+from scenes import (
+    check_deskewed,
+    check_odometry,
+    cloud_bytes,
+    running,
+    stamp_of,
+    two_lidars,
+    uwb_with_imu,
+    wait_for,
+)
+from sensor_msgs.msg import Imu, PointCloud2, PointField, Range
+from std_msgs.msg import Header
+
+os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "ROS_DOMAIN_ID": "87"}
+
+
+def header(stamp, frame):
+    return Header(stamp=Time(sec=int(stamp) // 10**9, nanosec=int(stamp) % 10**9), frame_id=frame)
+
+
+@pytest.fixture
+def exchange(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    rclpy.init()
+    node = rclpy.create_node("test")
+
+    def spin():
+        rclpy.spin_once(node, timeout_sec=0.002)
+
+    def run(estimator, parameters, inputs, outputs):
+        found = defaultdict(list)
+        publishers = {
+            topic: node.create_publisher(type(items[0]), topic, 1000) for topic, items in inputs.items()
+        }
+        for topic, kind in outputs.items():
+            node.create_subscription(kind, topic, found[topic].append, 1000)
+        settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+        with running("gptraj-ros2", estimator, "--ros-args", *settings) as process:
+            wait_for(
+                lambda: (
+                    process.poll() is not None or all(p.get_subscription_count() for p in publishers.values())
+                ),
+                "subscriptions",
+                spin,
+            )
+            assert process.poll() is None
+            queue = sorted(
+                ((topic, item) for topic in inputs for item in inputs[topic]),
+                key=lambda pair: stamp_of(pair[1]),
+            )
+            start, first = time.monotonic() + 1, stamp_of(queue[0][1])
+            for topic, item in queue:
+                while time.monotonic() < start + (stamp_of(item) - first) / 0.6e9:
+                    spin()
+                publishers[topic].publish(item)
+            wait_for(
+                lambda: all(
+                    len(found[topic]) >= (1 if kind is Path else 25) for topic, kind in outputs.items()
+                ),
+                "output",
+                spin,
+            )
+        assert process.returncode == 0
+        return found
+
+    yield run
+    rclpy.shutdown()
+
+
+def test_uwb_with_imu(tmp_path, exchange):
+    scene = uwb_with_imu(tmp_path, 10)
+    (tag,), ids = scene.data.tags, list(scene.data.anchors)
+    ranges = [
+        Range(header=header(stamp, f"{tag}:{ids[int(anchor)]}"), range=length)
+        for stamp, (_, anchor, length) in zip(
+            scene.data.ranges.times, scene.data.ranges.values.tolist(), strict=True
+        )
+    ]
+    ranges[100].header.frame_id = "a stranger"
+    imu = [
+        Imu(
+            header=header(stamp, "imu"),
+            angular_velocity=Vector3(x=a, y=b, z=c),
+            linear_acceleration=Vector3(x=d, y=e, z=f),
+        )
+        for stamp, (a, b, c, d, e, f) in zip(
+            scene.data.imu.times, scene.data.imu.values.tolist(), strict=True
+        )
+    ]
+    parameters = {"anchors": tmp_path / "anchors.csv", "tags": tmp_path / "tags.csv"}
+    outputs = {"odometry": Odometry, "path": Path, "transform": TransformStamped}
+    found = exchange("fit", parameters, {"range": ranges, "imu": imu}, outputs)
+    check_odometry(found["odometry"], scene.truth, 0.05)
+    assert found["path"][-1].poses[0].pose == found["odometry"][0].pose.pose
+    assert found["transform"][0].transform.rotation == found["odometry"][0].pose.pose.orientation
+
+
+def test_two_lidars(tmp_path, exchange):
+    scene = two_lidars(tmp_path, 5)
+    fields = [
+        PointField(name=name, offset=4 * i, datatype=7, count=1)
+        for i, name in enumerate(["x", "y", "z", "time"])
+    ]
+
+    def cloud(scan):
+        count = len(scan.points)
+        message = PointCloud2(
+            header=header(scan.time, "laser"),
+            height=1,
+            width=count,
+            fields=fields,
+            point_step=16,
+            row_step=16 * count,
+        )
+        message.data.frombytes(cloud_bytes(scan))
+        return message
+
+    parameters = {"scans": "[a, b]", "map": tmp_path / "map.pcd"}
+    parameters |= {f"lidar{i}.start": start for i, start in enumerate(scene.starts)}
+    inputs = {topic: list(map(cloud, scans)) for topic, scans in zip("ab", scene.scans, strict=True)}
+    outputs = {"lidar0/odometry": Odometry, "lidar1/odometry": Odometry, "lidar0/deskewed": PointCloud2}
+    found = exchange("lidar", parameters, inputs, outputs)
+    for index, truth in enumerate(scene.truths):
+        check_odometry(found[f"lidar{index}/odometry"], truth, 0.03)
+    check_deskewed(found["lidar0/deskewed"][10], scene.truths[0])

@@ -1,0 +1,96 @@
+"""Simulated recordings, made by the installed command and read by the installed module."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import time
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+import gptraj
+
+
+def simulate(scenario, folder, duration):
+    command = ["gptraj", "simulate", scenario, "--duration", str(duration), "--out", folder]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def uwb_with_imu(folder, duration=8):
+    """Ranges from the true poses of the TDoA scenario, one anchor at a time."""
+    simulate("tdoa-imu", folder, duration)
+    anchors, tags = (gptraj.read_places(folder / f"{name}.csv") for name in ("anchors", "tags"))
+    truth = gptraj.read_poses(folder / "truth.tum")
+    tag = truth.values[:, :3] + Rotation.from_quat(truth.values[:, 3:]).apply(*tags.values())
+    which = np.arange(len(truth)) % len(anchors)
+    lengths = np.linalg.norm(tag - np.array([*anchors.values()])[which], axis=1)
+    lengths += np.random.default_rng(1).normal(0, 0.02, len(truth))
+    ranges = gptraj.Samples(truth.times, np.column_stack([0 * which, which, lengths]))
+    data = gptraj.FitData(ranges=ranges, imu=gptraj.read_imu(folder / "imu.csv"), anchors=anchors, tags=tags)
+    return SimpleNamespace(data=data, truth=truth)
+
+
+def two_lidars(folder, duration=3):
+    simulate("two-lidars", folder, duration)
+    truths = [gptraj.read_poses(folder / name) for name in ("truth.tum", "truth_1.tum")]
+    scans = [list(gptraj.ScanReader(folder / f"lidar{i}")) for i in range(2)]
+    return SimpleNamespace(scans=scans, truths=truths, starts=[truth.values[0].tolist() for truth in truths])
+
+
+def true_pose(truth, stamp):
+    seconds, at = (truth.times - truth.times[0]) / 1e9, (stamp - truth.times[0]) / 1e9
+    position = np.array([np.interp(at, seconds, column) for column in truth.values[:, :3].T])
+    return position, Slerp(seconds, Rotation.from_quat(truth.values[:, 3:]))(np.clip(at, 0, seconds[-1]))
+
+
+def stamp_of(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def check_odometry(messages, truth, tolerance):
+    """Poses, body-frame velocities and covariances, against the truth."""
+    assert len(messages) >= 15
+    errors, speed_errors = [], []
+    for message in messages[:-1]:
+        pose, velocity = message.pose.pose, message.twist.twist.linear
+        position, rotation = true_pose(truth, stamp_of(message))
+        errors.append(np.linalg.norm(position - [pose.position.x, pose.position.y, pose.position.z]))
+        q = pose.orientation
+        assert (rotation.inv() * Rotation.from_quat([q.x, q.y, q.z, q.w])).magnitude() < 0.1
+        moved = rotation.inv().apply(true_pose(truth, stamp_of(message) + 10**7)[0] - position) / 0.01
+        speed_errors.append(np.linalg.norm(moved - [velocity.x, velocity.y, velocity.z]))
+        assert np.linalg.eigvalsh(np.reshape(message.pose.covariance, (6, 6))).min() > 0
+    assert np.median(errors) < tolerance
+    assert np.median(speed_errors) < 0.2
+
+
+def check_deskewed(cloud, truth):
+    """Its points lie on the walls, floor or ceiling of the 12 x 12 x 3 m room."""
+    position, rotation = true_pose(truth, stamp_of(cloud))
+    points = rotation.apply(np.frombuffer(cloud.data, "<f4").reshape(-1, 4)[:, :3].astype(float)) + position
+    assert len(points) > 1000
+    assert np.median(np.abs(np.abs(points - [0, 0, 1.5]) - [6, 6, 1.5]).min(axis=1)) < 0.05
+
+
+def cloud_bytes(scan):
+    return np.column_stack([scan.points, scan.offsets]).astype("<f4").tobytes()
+
+
+def wait_for(condition, what, pause=lambda: time.sleep(0.1)):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, f"no {what}"
+        pause()
+
+
+@contextlib.contextmanager
+def running(*command):
+    process = subprocess.Popen(list(map(str, command)), start_new_session=True)
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGINT)
+        process.wait(60)
