@@ -101,7 +101,8 @@ report::Table estimates_table(const Json& estimates) {
   EstimateRows rows;
   rows.add_object("", estimates);
   // Those with a σ are what the run is for.
-  std::ranges::stable_partition(rows.table.rows, [](const Words& row) { return !row[2].empty(); });
+  std::stable_partition(rows.table.rows.begin(), rows.table.rows.end(),
+                        [](const Words& row) { return !row[2].empty(); });
   return rows.table;
 }
 

@@ -41,7 +41,7 @@ endforeach()
 # Each pytest file is one test, named <folder>.<file>.
 set(GPTRAJ_TEST_PYTHON ${PROJECT_SOURCE_DIR}/.venv/bin/python CACHE FILEPATH
     "A Python with the packages of tests/requirements.txt, as ./run test makes it")
-file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} endings/test_*.py formats/test_*.py
+file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} commands/test_*.py formats/test_*.py
      report/test_*.py)
 foreach(file ${files})
   string(REGEX REPLACE "/test_(.*).py" ".\\1" name ${file})

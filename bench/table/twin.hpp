@@ -27,8 +27,8 @@ class OurSolver {
 
   /// Returns a function that adds one measurement.
   template <class Model>
-  auto sensor(std::vector<double> sigma, std::size_t count) {
-    auto& sensor = problem_.add_sensor<Model>({.sigma = std::move(sigma)});
+  auto sensor(const std::vector<double>& sigma, std::size_t count) {
+    auto& sensor = problem_.add_sensor<Model>({.sigma = sigma});
     sensor.reserve(count);
     return [&sensor](Time time, const Model& model, auto... parameters) {
       sensor.add(time, model, parameters...);

@@ -14,8 +14,8 @@ struct Screw {
   Number value;
   Number dual;
 
-  Screw(double constant = 0.0)
-      : value(constant) {}  // NOLINT(google-explicit-constructor): literals must mix in
+  // NOLINTNEXTLINE(google-explicit-constructor): literals must mix in
+  Screw(double constant = 0.0) : value(constant) {}
   Screw(const Number& real, const Number& other) : value(real), dual(other) {}
 
   [[nodiscard]] Screw chain(const Number& f, const Number& derivative) const {

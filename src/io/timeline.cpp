@@ -144,8 +144,8 @@ std::vector<std::size_t> Timeline::order(const std::vector<Time>& times, Remarks
   }
   const std::size_t repeated = times.size() - 1 - steps.size();
   const double step = quantile(std::move(steps));
-  check_gaps(times, order, step, remarks);
   check_jumps(times, step);
+  check_gaps(times, order, step, remarks);
   if (early > 0)
     remarks.notes.push_back(fmt::format("{}: sorted {} row(s) that were out of order", source_.path, early));
   if (repeated > 0)

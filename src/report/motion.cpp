@@ -198,8 +198,8 @@ Section error_section(const Evaluation& evaluation, const Trajectory& trajectory
     band.name.clear();
   }
   if (!evaluation.absolute.rotation) section.plots.pop_back();
-  const auto add_row = [&](std::string name, const ErrorStatistics& errors, double scale) {
-    std::vector<std::string>& row = section.table.rows.emplace_back(1, std::move(name));
+  const auto add_row = [&](const std::string& name, const ErrorStatistics& errors, double scale) {
+    std::vector<std::string>& row = section.table.rows.emplace_back(1, name);
     for (const double value : {errors.rmse, errors.mean, errors.median, errors.max})
       row.push_back(fmt::format("{:.4g}", scale * value));
   };

@@ -68,7 +68,7 @@ Section residual_section(const Summary& summary, Time start) {
     if (sensor.times.size() < 2) continue;
     const std::size_t width = sensor.groups.size();
     for (int group = 0; group < std::ssize(sensor.sigma); ++group) {
-      const auto [first, last] = std::ranges::equal_range(sensor.groups, group);
+      const auto [first, last] = std::equal_range(sensor.groups.begin(), sensor.groups.end(), group);
       const Measured measured = measured_by(sensor.name, group, last - first);
       Plot plot = time_plot(measured.title, fmt::format("residual [{}]", measured.unit), measured.components,
                             Series::Style::kDots);

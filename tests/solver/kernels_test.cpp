@@ -55,7 +55,8 @@ TEST_P(Kernels, ProductsMatchEigenAndStayInTheirBlock) {
         for (int j = 0; j < columns; ++j) {
           for (int i = 0; i < rows; ++i) {
             double& entry = expected(i + 1, j + 1);
-            entry = ((form & detail::kOverwrite) != 0 ? 0.0 : entry) - 0.5 * a.row(i).dot(b.col(j));
+            entry = ((form & detail::kOverwrite) != 0 ? 0.0 : entry) -
+                    (inner == 0 ? 0.0 : 0.5 * a.row(i).dot(b.col(j)));
             if ((form & detail::kLowerOnly) != 0 && i < j) entry = framed(i + 1, j + 1);
           }
         }

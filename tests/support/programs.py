@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shlex
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,12 @@ def gptraj(*arguments):
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def simulated(scenario, folder, duration):
+    """The command that solves a simulated recording, without its --out."""
+    printed = gptraj("simulate", scenario, "--duration", duration, "--out", folder)
+    return [BUILD / "gptraj", *shlex.split(printed)[1:-2]]
 
 
 def run_dump(*arguments):

@@ -35,6 +35,7 @@ struct CalibrationData {
   Eigen::Matrix3d accel_scale = Eigen::Matrix3d::Identity();
 };
 
+/// Noise levels that are left empty are estimated.
 struct CalibrationOptions : EstimatorOptions {
   /// What to estimate that is otherwise held as the data give it.
   struct Extras {
@@ -75,6 +76,7 @@ struct RecordingQuality {
   std::vector<std::string> advice;  ///< What to record again. Empty if the recording is good enough.
 };
 
+/// What `calibrate` found.
 struct CalibrationResult {
   Trajectory trajectory;  ///< Of the IMU in the target's frame, on the IMU's clock.
   std::vector<CameraCalibration> cameras;

@@ -12,6 +12,7 @@ namespace gptraj {
 
 class Trajectory;
 
+/// How `evaluate` pairs and aligns poses.
 struct EvaluationOptions {
   /// First moves the estimate by the rigid transform that fits its positions best to the truth's.
   bool align = false;
@@ -23,6 +24,7 @@ struct EvaluationOptions {
   int delta = 1;
 };
 
+/// Of the lengths of errors.
 struct ErrorStatistics {
   double rmse = 0.0;
   double mean = 0.0;
@@ -32,6 +34,7 @@ struct ErrorStatistics {
   double max = 0.0;
 };
 
+/// The errors of position and of rotation.
 struct PoseErrors {
   ErrorStatistics position;                 ///< m
   std::optional<ErrorStatistics> rotation;  ///< rad
@@ -44,6 +47,7 @@ struct PosePair {
   Time time{};
 };
 
+/// What `evaluate` found.
 struct Evaluation {
   std::size_t compared = 0;  ///< Samples that have a counterpart.
   std::size_t skipped = 0;   ///< Samples that have none.

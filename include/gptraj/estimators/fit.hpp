@@ -41,6 +41,7 @@ struct FitNoise {
   std::optional<double> accel_random_walk;  ///< m/s²/√s
 };
 
+/// The settings of `fit` and StreamingFit.
 struct FitOptions : EstimatorOptions {
   FitNoise noise;
 
@@ -87,6 +88,7 @@ struct StreamCount {
   std::size_t outliers = 0;  ///< Of those, how many lie more than 5 σ off.
 };
 
+/// What `fit` or StreamingFit found.
 struct FitResult {
   Trajectory trajectory;  ///< With its covariance.
   /// False where the data say nothing of it, as with one tag and no IMU. The rotation is then the identity,

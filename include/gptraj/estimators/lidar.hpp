@@ -58,6 +58,7 @@ struct Slip {
   double angle = 0.0;     ///< rad
 };
 
+/// What was found of one lidar.
 struct LidarTrack {
   Trajectory trajectory;  ///< Of this lidar in the map's frame, with its covariance.
   Estimate<Pose, Eigen::Vector<double, 6>> T_lidar0_lidar;  ///< The latest, with σ as in ExtrinsicSample.
@@ -69,6 +70,7 @@ struct LidarTrack {
   double sigma = 0.0;       ///< m: the noise level that was used last
 };
 
+/// What LidarOdometry found.
 struct LidarResult {
   std::vector<LidarTrack> lidars;
   /// When the track was lost, if it was. The trajectories then end there, and `summary.converged` is false.

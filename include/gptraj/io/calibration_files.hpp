@@ -23,6 +23,7 @@ struct CalibrationSources {
   int image_height = 0;
 };
 
+/// How the target is searched for in images.
 struct DetectionOptions {
   /// Where the corners that are found in images are saved, and taken from if the images are still the same.
   std::string folder;

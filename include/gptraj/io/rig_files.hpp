@@ -15,8 +15,11 @@ Rig read_rig(const std::string& path);
 /// Kalibr's target YAML, or basalt's aprilgrid JSON.
 Pattern read_pattern(const std::string& path);
 
+/// The text of Kalibr's camchain-imucam.yaml.
 std::string format_kalibr_camchain(const Rig& rig);
+/// The text of Kalibr's imu.yaml.
 std::string format_kalibr_imu(const RigImu& imu);
+/// The text of Kalibr's target YAML.
 std::string format_kalibr_target(const Pattern& pattern);
 
 /// basalt has one time offset, which is the cameras' mean. With no IMU, camera 0 stands in for it.

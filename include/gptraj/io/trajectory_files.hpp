@@ -23,6 +23,7 @@ bool is_trajectory_file(const std::string& path);
 /// The trajectory whose knots are the rows of a state table.
 Trajectory read_states(const Source& source, const MotionModel& model, Remarks& remarks);
 
+/// The rows that `write_table` can write.
 enum class TableFormat {
   kTum,                   ///< `t x y z qx qy qz qw`
   kStates,                ///< Time, pose and all rates, under a header.

@@ -8,11 +8,13 @@
 
 namespace gptraj {
 
+/// As Eigen's rigid transform.
 template <class T>
 Eigen::Transform<T, 3, Eigen::Isometry> to_isometry(const BasicPose<T>& pose) {
   return Eigen::Translation<T, 3>(pose.position) * pose.rotation;
 }
 
+/// From Eigen's rigid transform.
 template <class T>
 BasicPose<T> to_pose(const Eigen::Transform<T, 3, Eigen::Isometry>& transform) {
   return {Eigen::Quaternion<T>(transform.linear()).normalized(), transform.translation()};

@@ -4,6 +4,7 @@
 
 namespace gptraj {
 
+/// The lens models, each with its intrinsics.
 enum class CameraModel {
   kDoubleSphere,      ///< fx, fy, cx, cy, xi, alpha
   kExtendedUnified,   ///< fx, fy, cx, cy, alpha, beta

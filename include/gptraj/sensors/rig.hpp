@@ -12,6 +12,7 @@
 
 namespace gptraj {
 
+/// One camera, with its mounting and its clock.
 struct RigCamera {
   Camera camera;
   std::optional<Pose> T_imu_cam;
@@ -36,6 +37,7 @@ struct RigImu {
   std::string topic;
 };
 
+/// Cameras, and the IMU that they are mounted on.
 struct Rig {
   std::vector<RigCamera> cameras;
   std::optional<RigImu> imu;

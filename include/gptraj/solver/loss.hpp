@@ -4,6 +4,7 @@
 
 namespace gptraj {
 
+/// Past the loss's scale, an outlier's pull grows on (none), stays (Huber) or fades (Cauchy).
 enum class LossKind { kNone, kHuber, kCauchy };
 
 /// How much less a measurement counts as its residual grows.

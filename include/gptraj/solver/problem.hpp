@@ -24,6 +24,7 @@ struct ProblemAccess;
 struct ProblemData;
 }  // namespace detail
 
+/// The settings of Problem::solve.
 struct SolveOptions {
   int max_iterations = 100;
   /// The solver stops after a step that promised less than this fraction of the cost.

@@ -15,6 +15,7 @@ struct Odometry {
   std::array<double, 36> twist_covariance;
 };
 
+/// The state at any time, with its covariance mapped along.
 inline Odometry odometry_at(const Trajectory& trajectory, Time time) {
   using detail::Mat3;
   const State state = trajectory.at(time);

@@ -10,9 +10,9 @@ namespace gptraj::detail {
 /// Brings batches of sweeps onto the map, judges whether they fit, and grows the map by those that do.
 class Tracker {
  public:
-  /// `map` is empty where it is to be built.
+  /// The `given` map is empty where it is to be built.
   Tracker(const std::vector<LidarSetup>& setups, const Vec3& origin, const std::vector<Sweep>& first,
-          MapPyramid map, const LidarOptions& options, Summary& summary);
+          MapPyramid given, const LidarOptions& options, Summary& summary);
 
   /// Returns, for each sweep, whether it was used. If any was, the window has its covariance.
   std::vector<bool> track(std::vector<Sweep> sweeps, Inertial& imu);

@@ -20,7 +20,7 @@ Camera read_kalibr_lens(const Entry& entry) {
     camera.model = model == "ds" ? CameraModel::kDoubleSphere : CameraModel::kExtendedUnified;
     // Kalibr lists the two numbers of the lens's shape first.
     values = entry["intrinsics"].numbers(6);
-    std::ranges::rotate(values, values.begin() + 2);
+    std::rotate(values.begin(), values.begin() + 2, values.end());
   } else if (model == "pinhole" &&
              (distortion == "radtan" || distortion == "equidistant" || distortion == "none")) {
     camera.model = distortion == "equidistant" ? CameraModel::kEquidistant : CameraModel::kRadialTangential;

@@ -56,7 +56,7 @@ std::string yaml_lens(const Camera& camera) {
   if (values.size() != intrinsic_names(camera.model).size())
     throw InputError("a camera's intrinsics do not suit its model");
   const bool pinhole = values.size() == 8;
-  if (!pinhole) std::ranges::rotate(values, values.begin() + 4);
+  if (!pinhole) std::rotate(values.begin(), values.begin() + 4, values.end());
   const std::span all(values);
   return fmt::format(
       "  camera_model: {}\n  distortion_coeffs: {}\n  distortion_model: {}\n  intrinsics: {}\n  resolution: "

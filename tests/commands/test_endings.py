@@ -2,18 +2,11 @@
 
 import json
 import resource
-import shlex
 import signal
 import subprocess
 
 import pytest
-from programs import BUILD, gptraj
-
-
-def simulated(scenario, folder, duration):
-    """The command that solves a simulated recording, without its --out."""
-    printed = gptraj("simulate", scenario, "--duration", duration, "--out", folder)
-    return [BUILD / "gptraj", *shlex.split(printed)[1:-2]]
+from programs import gptraj, simulated
 
 
 def contents(folder):
