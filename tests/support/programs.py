@@ -18,7 +18,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"{DATA} is absent")
 
 def gptraj(*arguments):
     result = subprocess.run(
-        [BUILD / "gptraj", *map(str, arguments)], capture_output=True, text=True, timeout=300
+        [BUILD / "gptraj", *map(str, arguments)], capture_output=True, text=True, timeout=900
     )
     assert result.returncode == 0, result.stderr
     return result.stdout

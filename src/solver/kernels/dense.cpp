@@ -125,7 +125,10 @@ void symmetrize(View matrix) {
 
 void multiply_add(View c, double scale, ConstView a, ConstView b, unsigned form) {
   const bool overwrite = (form & kOverwrite) != 0;
-  if (a.columns == 0 && !overwrite) return;
+  if (a.columns == 0) {
+    for (int j = 0; overwrite && j < c.columns; ++j) std::fill_n(&c(0, j), c.rows, 0.0);
+    return;
+  }
   const bool transposed = (form & kTransposeRight) != 0;
   const ProductTask task{c,
                          scale,
