@@ -51,8 +51,8 @@ std::vector<SensorSummary> sensor_summaries(const Layout& layout, const Totals& 
 StagePass::StagePass(const Layout& layout, int threads) : layout_(layout) {
   std::size_t work = kWorkPerStage * layout.stages();
   for (const SensorLayout& own : layout.sensors) work += own.sensor->size();
-  const std::size_t workers = std::clamp<std::size_t>(work / kWorkPerThread, 1, thread_count(threads));
-  for (std::size_t i = 0; i < workers; ++i) {
+  threads_ = static_cast<int>(std::clamp<std::size_t>(work / kWorkPerThread, 1, thread_count(threads)));
+  for (std::size_t i = 0; i < ordered_slots(threads_); ++i) {
     Worker& worker =
         workers_.emplace_back(Worker{MeasurementEvaluator(layout), std::vector<StageWork>(kChunk)});
     for (StageWork& stage : worker.stages) {
@@ -100,7 +100,7 @@ Totals StagePass::run(const Point& point, Want want, double damping, Direction d
   };
 
   Totals totals{0.0, std::vector<Tally>(layout_.sensors.size())};
-  ordered_for((stages + kChunk - 1) / kChunk, static_cast<int>(workers_.size()),
+  ordered_for((stages + kChunk - 1) / kChunk, threads_,
               [&](std::size_t chunk, int index) {
                 Worker& worker = workers_[index];
                 worker.totals.cost = 0.0;

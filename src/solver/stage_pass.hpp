@@ -54,6 +54,7 @@ class StagePass {
                 StageWork& work) const;
 
   const Layout& layout_;
+  int threads_ = 1;
   std::vector<Worker> workers_;
 };
 

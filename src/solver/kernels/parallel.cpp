@@ -33,29 +33,36 @@ int thread_count(int requested) {
 
 void ordered_for(std::size_t items, int threads, const std::function<void(std::size_t, int)>& work,
                  const std::function<void(std::size_t, int)>& finish) {
+  const std::size_t slots = ordered_slots(threads);
+  std::vector<std::atomic<std::size_t>> worked(slots);  // One past the slot's last item.
+  std::vector<std::exception_ptr> errors(slots);
   std::atomic<std::size_t> next = 0;
   std::atomic<std::size_t> turn = 0;
+  std::atomic<bool> finishing = false;
   std::exception_ptr first_error;
-  run_workers(items, threads, [&](int worker) {
+  const auto attempt = [&](const auto& step, std::size_t item) {
+    try {
+      step(item, static_cast<int>(item % slots));
+    } catch (...) {
+      errors[item % slots] = std::current_exception();
+    }
+  };
+  const auto is_ready = [&](std::size_t item) { return worked[item % slots] == item + 1; };
+  run_workers(items, threads, [&](int) {
     for (std::size_t item = next++; item < items; item = next++) {
-      std::exception_ptr error;
-      try {
-        work(item, worker);
-      } catch (...) {
-        error = std::current_exception();
-      }
       // Turns last microseconds, less than it takes to sleep and wake.
-      while (turn.load(std::memory_order_acquire) != item) std::this_thread::yield();
-      try {
-        if (!first_error && !error) finish(item, worker);
-      } catch (...) {
-        error = std::current_exception();
+      while (item >= turn + slots) std::this_thread::yield();
+      attempt(work, item);
+      worked[item % slots] = item + 1;
+      // Whoever is free finishes what is ready, and looks again for what came in as it let go.
+      while (is_ready(turn) && !finishing.exchange(true)) {
+        for (; is_ready(turn); ++turn) {
+          if (!first_error && !errors[turn % slots]) attempt(finish, turn);
+          if (!first_error) first_error = errors[turn % slots];
+          if (first_error) next = items;
+        }
+        finishing = false;
       }
-      if (error && !first_error) {
-        first_error = error;
-        next = items;
-      }
-      turn.store(item + 1, std::memory_order_release);
     }
   });
   if (first_error) std::rethrow_exception(first_error);
