@@ -25,6 +25,12 @@ foreach(folder ${folders})
   else()
     target_link_libraries(${target} PRIVATE gptraj::gptraj)
   endif()
+  set(filter "")
+  if(folder STREQUAL "solver" AND GPTRAJ_SANITIZE STREQUAL "thread")
+    # The sanitizer's operator new replaces the one that counts allocations.
+    target_link_options(${target} PRIVATE LINKER:--allow-multiple-definition)
+    set(filter TEST_FILTER "-*AllocatesNothing*")
+  endif()
   if(folder STREQUAL "ceres")
     target_link_libraries(${target} PRIVATE gptraj::ceres)
   endif()
@@ -34,7 +40,7 @@ foreach(folder ${folders})
     target_compile_definitions(${target} PRIVATE GPTRAJ_PROGRAM="${PROJECT_BINARY_DIR}/gptraj")
   endif()
 
-  gtest_discover_tests(${target} TEST_PREFIX ${folder}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+  gtest_discover_tests(${target} ${filter} TEST_PREFIX ${folder}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 900)
 endforeach()
 
